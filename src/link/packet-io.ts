@@ -9,8 +9,10 @@ const { EAGAIN } = constants.errno;
 /** The largest IP packet, with room for the headers in front of it. */
 const LARGEST_PACKET = 65536 + 256;
 /** A batch stays within the processor's cache, and gives the event loop back soon. */
-const BATCH_BYTES = 5 * LARGEST_PACKET;
+const BATCH_LARGE_PACKETS = 5;
 const BATCH_PACKETS = 64;
+/** From here on a packet is worth a buffer of its own: whoever keeps its data wastes at most as much again. */
+const LARGE_PACKET = LARGEST_PACKET / 2;
 /** Enough to empty a full device queue, yet a flood cannot hold timers off. */
 const MOST_BATCHES_IN_DRAIN = 128;
 /** What may wait here once the sender has been asked to stop. */
@@ -43,6 +45,9 @@ export class PacketIo {
   readonly #reception: Reception | undefined;
   readonly #buffer: Buffer;
   readonly #records = new Int32Array(BATCH_PACKETS * RECORD.size);
+  /** Holds one packet, and is handed over with it if that is a large one. */
+  #single: Buffer | undefined;
+  #expectsLarge = false;
   #reading = false;
   #waiting: { address: Buffer | undefined; bytes: Buffer }[] = [];
   #waitingBytes = 0;
@@ -52,7 +57,7 @@ export class PacketIo {
     this.fd = fd;
     this.#events = events;
     this.#reception = reception;
-    this.#buffer = reception ? Buffer.allocUnsafeSlow(BATCH_BYTES) : NO_BYTES;
+    this.#buffer = reception ? Buffer.allocUnsafeSlow(BATCH_LARGE_PACKETS * LARGEST_PACKET) : NO_BYTES;
     this.#native.watch(fd, (ready) => this.#onReady(ready));
     this.#poll();
   }
@@ -116,33 +121,56 @@ export class PacketIo {
   #readBatch(): boolean {
     const reception = this.#reception;
     if (reception === undefined || this.closed || this.#reading) return false;
-    const read = reception.source === 'tun' ? this.#native.readBatch : this.#native.receiveBatch;
-    const count = read(this.fd, this.#buffer, this.#records, LARGEST_PACKET);
-    if (count < 0) reception.failed(count);
-    if (count <= 0) return false;
     this.#reading = true;
     try {
-      for (let index = 0; index < count && !this.closed; index++) this.#deliver(reception, index * RECORD.size);
-      this.#events.endBatch();
+      let count = this.#expectsLarge ? this.#readLargePackets(reception) : 0;
+      if (!this.#expectsLarge) count += this.#readInto(this.#buffer, reception);
+      if (count > 0) this.#events.endBatch();
+      return count > 0;
     } finally {
       this.#reading = false;
     }
-    return true;
   }
 
-  #deliver(reception: Reception, record: number): void {
-    const buffer = this.#buffer;
+  /** Large packets come in runs. Read one to a buffer, their data reaches the program without being copied again. */
+  #readLargePackets(reception: Reception): number {
+    let count = 0;
+    while (this.#expectsLarge && count < BATCH_LARGE_PACKETS) {
+      this.#single ??= Buffer.allocUnsafeSlow(LARGEST_PACKET);
+      if (this.#readInto(this.#single, reception) === 0) break;
+      count++;
+    }
+    return count;
+  }
+
+  #readInto(buffer: Buffer, reception: Reception): number {
+    if (this.closed) return 0;
+    const read = reception.source === 'tun' ? this.#native.readBatch : this.#native.receiveBatch;
+    const count = read(this.fd, buffer, this.#records, LARGEST_PACKET);
+    if (count < 0) reception.failed(count);
+    if (count <= 0) return 0;
+    this.#expectsLarge = false;
+    for (let index = 0; index < count && !this.closed; index++) this.#deliver(reception, buffer, index * RECORD.size);
+    return count;
+  }
+
+  #deliver(reception: Reception, buffer: Buffer, record: number): void {
     const records = this.#records;
     const { virtio } = reception;
     const first = records[record + RECORD.start] as number;
     const end = first + (records[record + RECORD.length] as number);
+    const large = end - first >= LARGE_PACKET;
+    const handedOver = large && buffer === this.#single;
+    if (large) this.#expectsLarge = true;
+    if (handedOver) this.#single = undefined;
     const frame = virtio ? first + VIRTIO_HEADER_LENGTH : first;
     const start = frame + (records[record + RECORD.networkOffset] as number);
     if (start >= end) this.#events.drop('linkMalformed');
     else if (reception.accept === undefined || reception.accept(buffer, frame, start, end)) {
       const trusted = virtio && vouchesForChecksum(buffer, first);
       const age = (records[record + RECORD.ageMicroseconds] as number) / 1000;
-      this.#events.receive(buffer, start, end, trusted, virtio ? mergedSegmentSize(buffer, first) : 0, age);
+      const segmentSize = virtio ? mergedSegmentSize(buffer, first) : 0;
+      this.#events.receive(buffer, start, end, trusted, segmentSize, age, handedOver);
     }
   }
 

@@ -95,12 +95,20 @@ export class Driver implements Environment {
     }
   }
 
-  receive(buffer: Buffer, start: number, end: number, trusted: boolean, segmentSize: number, age: number): void {
+  receive(
+    buffer: Buffer,
+    start: number,
+    end: number,
+    trusted: boolean,
+    segmentSize: number,
+    age: number,
+    handedOver = false,
+  ): void {
     if (!this.#inBatch) {
       this.#inBatch = true;
       this.#noteTraffic(this.#wake());
     }
-    this.#host?.receive(buffer, start, end, trusted, segmentSize, age);
+    this.#host?.receive(buffer, start, end, trusted, segmentSize, age, handedOver);
   }
 
   endBatch(): void {

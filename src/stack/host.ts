@@ -89,6 +89,7 @@ export class Host {
     checksumTrusted: boolean,
     segmentSize: number,
     age: number,
+    handedOver = false,
   ): void {
     const { link, scheduler, monitor } = this.#parts;
     const arrival = scheduler.now() - age;
@@ -98,7 +99,7 @@ export class Host {
       parseIp(buffer, start, end, this.#ip) ??
       (isImpossibleSource(link, this.#ip.source)
         ? 'badSource'
-        : this.#deliver(buffer, start, checksumTrusted, segmentSize, arrival));
+        : this.#deliver(buffer, start, checksumTrusted, segmentSize, arrival, handedOver));
     if (reason !== undefined) monitor.drop(reason);
   }
 
@@ -202,13 +203,14 @@ export class Host {
     checksumTrusted: boolean,
     segmentSize: number,
     arrival: number,
+    handedOver: boolean,
   ): DropReason | undefined {
     const ip = this.#ip;
     const local = ownAddress(this.#parts.link, ip.destination);
     if (local === undefined) return 'notForUs';
     if (ip.isFragment) return this.#deliverFragment(buffer, local, arrival);
     if (ip.protocol === PROTOCOL_TCP)
-      return this.#tcp.receive(buffer, ip, local, checksumTrusted, segmentSize, arrival);
+      return this.#tcp.receive(buffer, ip, local, checksumTrusted, segmentSize, arrival, handedOver);
     if (ip.protocol === ICMP[local.family].protocol) return this.#icmp.receive(buffer, ip);
     return this.#icmp.refuse(buffer, start, ip, checksumTrusted) ?? 'unknownProtocol';
   }
@@ -220,7 +222,7 @@ export class Host {
     const fault = local.family === 6 ? skipExtensionHeaders(whole, whole.length, ip, false) : undefined;
     if (fault !== undefined || ip.isFragment) return fault ?? 'badFragment';
     // What the kernel said of one fragment's checksum says nothing of the whole.
-    if (ip.protocol === PROTOCOL_TCP) return this.#tcp.receive(whole, ip, local, false, 0, arrival);
+    if (ip.protocol === PROTOCOL_TCP) return this.#tcp.receive(whole, ip, local, false, 0, arrival, false);
     return ip.protocol === ICMP[local.family].protocol ? this.#icmp.receive(whole, ip) : 'unknownProtocol';
   }
 
@@ -231,7 +233,7 @@ export class Host {
       const arrival = scheduler.now();
       monitor.received(arrival, packet, 0, packet.length);
       const reason =
-        parseIp(packet, 0, packet.length, this.#ip) ?? this.#deliver(packet, 0, true, segmentSize, arrival);
+        parseIp(packet, 0, packet.length, this.#ip) ?? this.#deliver(packet, 0, true, segmentSize, arrival, false);
       if (reason !== undefined) monitor.drop(reason);
     });
   }

@@ -18,8 +18,17 @@ export interface LinkEvents {
    * @param checksumTrusted The kernel vouches for the transport checksum, or left it unfinished on purpose.
    * @param segmentSize The size of each segment that a merged packet stands for; otherwise 0.
    * @param age Milliseconds for which the packet waited, where the kernel tells; otherwise 0.
+   * @param handedOver The buffer holds this packet alone, and the link will not use it again.
    */
-  receive(buffer: Buffer, start: number, end: number, checksumTrusted: boolean, segmentSize: number, age: number): void;
+  receive(
+    buffer: Buffer,
+    start: number,
+    end: number,
+    checksumTrusted: boolean,
+    segmentSize: number,
+    age: number,
+    handedOver?: boolean,
+  ): void;
   /** Follows each bounded run of `receive` calls. */
   endBatch(): void;
   /** There is room again, after `send` returned false. */

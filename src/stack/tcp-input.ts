@@ -52,6 +52,7 @@ export class TcpInput {
     checksumTrusted: boolean,
     segmentSize: number,
     arrival: number,
+    handedOver: boolean,
   ): DropReason | undefined {
     const segment = this.#segment;
     const fault = parseTcp(buffer, ip, segment, checksumTrusted);
@@ -60,6 +61,7 @@ export class TcpInput {
     // A segment from a socket to itself would have it answer its own replies.
     if (segment.sourcePort === segment.destinationPort && ip.source.equals(localAddress)) return 'badSource';
     segment.segmentSize = segment.payloadLength > segmentSize ? segmentSize : 0;
+    segment.mayKeepPayload = handedOver;
 
     const endpoints = this.#endpoints;
     endpoints.localAddress = localAddress;

@@ -1,9 +1,10 @@
+import type { Segment } from '../wire/segment.ts';
 import type { BufferPool } from './buffer-pool.ts';
 import { ByteRing, copyBytes } from './byte-ring.ts';
 
 /** The largest chunk that the user gets, as from `node:net`. */
 const MAX_CHUNK = 65536;
-/** From this size on, a segment is worth a chunk of its own, which saves a copy. Smaller ones are gathered. */
+/** A chunk of its own saves a segment one copy. The first of a batch gets one, and any of this size; others are gathered. */
 const OWN_CHUNK = 8192;
 
 /** Received data that the user has not taken yet, in order or not. */
@@ -19,14 +20,13 @@ export class ReceiveBuffer {
   }
 
   /** Copies what memory allows, and returns that count. */
-  store(position: number, source: Buffer, from: number, length: number, userIsReading: boolean): number {
+  store(position: number, segment: Segment, from: number, length: number, userIsReading: boolean): number {
     const ring = this.#ring;
-    if (!userIsReading || length < OWN_CHUNK || !ring.isEmpty || position !== ring.start) {
-      return ring.write(position, source, from, length);
+    const ownChunk = length >= OWN_CHUNK || this.#chunks.length === 0;
+    if (!userIsReading || !ownChunk || !ring.isEmpty || position !== ring.start) {
+      return ring.write(position, segment.payload, from, length);
     }
-    const chunk = Buffer.allocUnsafeSlow(length);
-    copyBytes(source, from, length, chunk, 0);
-    this.#chunks.push(chunk);
+    this.#chunks.push(chunkOf(segment, from, length));
     ring.discardTo(position + length);
     return length;
   }
@@ -57,4 +57,12 @@ export class ReceiveBuffer {
     ring.discardTo(ring.start + chunk.length);
     return chunk;
   }
+}
+
+/** A trimmed segment is copied, or a few of its bytes could keep a large buffer alive. */
+function chunkOf({ payload, payloadLength, mayKeepPayload }: Segment, from: number, length: number): Buffer {
+  if (mayKeepPayload && length === payloadLength) return payload.subarray(from, from + length);
+  const chunk = Buffer.allocUnsafe(length);
+  copyBytes(payload, from, length, chunk, 0);
+  return chunk;
 }

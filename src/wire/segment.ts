@@ -44,6 +44,8 @@ export class Segment {
   payload: Buffer = NO_BYTES;
   payloadStart = 0;
   payloadLength = 0;
+  /** Nobody will write to that buffer again, so the data need not be copied out of it. */
+  mayKeepPayload = false;
   /** Where the data stands for several segments on the wire (offload), the size of each; otherwise 0. */
   segmentSize = 0;
 
@@ -73,6 +75,7 @@ export class Segment {
     this.payload = NO_BYTES;
     this.payloadStart = 0;
     this.payloadLength = 0;
+    this.mayKeepPayload = false;
     this.segmentSize = 0;
     this.ecn = NOT_ECT;
     return this;

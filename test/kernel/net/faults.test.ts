@@ -48,6 +48,22 @@ describeKernel('streams against the kernel', ['nft', 'nginx', 'socat'], () => {
     expect(lost.map((count) => count > 10)).toEqual([true, true]);
   });
 
+  it('hands large packets to the program without a copy, and never writes to them again', async () => {
+    const { ours, theirs } = await connected(await tunStack());
+    const data = content(30_000_000);
+    const chunks: Buffer[] = [];
+    theirs.end(data);
+    await once(
+      ours.on('data', (chunk) => chunks.push(chunk)),
+      'end',
+    );
+    expect(sha256(Buffer.concat(chunks))).toBe(sha256(data));
+    const views = chunks.filter((chunk) => chunk.length > 8192 && chunk.byteOffset > 0);
+    expect(views.length).toBeGreaterThan(10);
+    expect(new Set(views.map((chunk) => chunk.buffer)).size).toBe(views.length);
+    expect(Math.max(...views.map((chunk) => chunk.buffer.byteLength / chunk.length))).toBeLessThan(2.1);
+  });
+
   it('opens a zero window as soon as the program reads', async () => {
     const { ours, theirs } = await connected(await tunStack(), { maxReceiveBuffer: 65_536 });
     theirs.end(content(2_000_000));

@@ -1,5 +1,6 @@
 import { IpAddress, type IpFamily } from '../wire/address.ts';
-import { Clock } from './clock.ts';
+import { uint16 } from '../wire/bytes.ts';
+import { type Alarm, Clock } from './clock.ts';
 import { Machine, type MachineOptions } from './machine.ts';
 import type { Direction, PathOptions } from './path/options.ts';
 import type { Packet } from './path/packet.ts';
@@ -9,7 +10,7 @@ import { Random } from './random.ts';
 export type Side = 'client' | 'server';
 
 /** Any number of clients and servers in virtual time, with one path between them. */
-export class Network {
+export class Network implements Alarm {
   readonly clock = new Clock();
   readonly path: Path;
   readonly #seed: number;
@@ -18,19 +19,19 @@ export class Network {
   readonly #machines: Machine[] = [];
 
   constructor(options: PathOptions<number>, seed: number, family: IpFamily = 4) {
-    const path = new Path(options, seed);
-    this.path = path;
+    this.path = new Path(options, seed);
     this.#seed = seed;
     this.#family = family;
-    this.clock.watch({
-      get deadline() {
-        return path.deadline;
-      },
-      ring: () => {
-        this.#deliver('down');
-        this.#deliver('up');
-      },
-    });
+    this.clock.watch(this);
+  }
+
+  get deadline(): number {
+    return this.path.deadline;
+  }
+
+  ring(): void {
+    this.#deliver('down');
+    this.#deliver('up');
   }
 
   add(side: Side, options: MachineOptions = {}): Machine {
@@ -51,7 +52,7 @@ export class Network {
     for (;;) {
       const packet = this.path.receive(this.clock.now, direction);
       if (packet === undefined) return;
-      this.#machines[packet.bytes.readUInt16BE(this.#family === 4 ? 18 : 38) - 1]?.deliver(packet);
+      this.#machines[uint16(packet.bytes, this.#family === 4 ? 18 : 38) - 1]?.deliver(packet);
     }
   }
 }

@@ -32,15 +32,20 @@ export function complement(total: number): number {
   return total ^ 0xffff;
 }
 
-/** Sums little-endian words, and swaps the result's bytes once (RFC 1071 §2(B)). */
+/** Sums little-endian words, of up to 256 KiB, and swaps the result's bytes once (RFC 1071 §2(B)). */
 function sumBlocks(view: DataView, start: number, end: number): number {
-  let total = 0;
+  // The sum of whole words may wrap: less the sum of their upper halves, it still gives that of the lower ones.
+  let words = 0;
+  let upper = 0;
   for (let at = start; at < end; at += 16) {
-    const first = halves(view.getInt32(at, true)) + halves(view.getInt32(at + 4, true));
-    const second = halves(view.getInt32(at + 8, true)) + halves(view.getInt32(at + 12, true));
-    total = halves(total + first + second);
+    const a = view.getInt32(at, true);
+    const b = view.getInt32(at + 4, true);
+    const c = view.getInt32(at + 8, true);
+    const d = view.getInt32(at + 12, true);
+    words = (words + a + b + c + d) | 0;
+    upper = (upper + (a >>> 16) + (b >>> 16) + (c >>> 16) + (d >>> 16)) | 0;
   }
-  total = fold(total);
+  const total = fold(halves((words - (upper << 16)) | 0) + halves(upper));
   return ((total & 0xff) << 8) | (total >>> 8);
 }
 

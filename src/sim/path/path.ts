@@ -10,11 +10,13 @@ export class Path {
   readonly up: Lane;
   /** Latest first. */
   readonly #changes: (PathSettings<number> & { at: number })[];
+  #nextChange: number;
 
   constructor(options: PathOptions<number>, seed: number) {
     this.down = new Lane('down', seed);
     this.up = new Lane('up', seed);
     this.#changes = (options.changes ?? []).toSorted((a, b) => a.at - b.at).reverse();
+    this.#nextChange = this.#changes.at(-1)?.at ?? Number.POSITIVE_INFINITY;
     this.#apply(0, options);
   }
 
@@ -48,13 +50,10 @@ export class Path {
     return { down: this.down.stats(now), up: this.up.stats(now) };
   }
 
-  get #nextChange(): number {
-    return this.#changes.at(-1)?.at ?? Number.POSITIVE_INFINITY;
-  }
-
   #catchUp(now: number): void {
     while (this.#nextChange <= now) {
       const change = this.#changes.pop();
+      this.#nextChange = this.#changes.at(-1)?.at ?? Number.POSITIVE_INFINITY;
       if (change) this.#apply(change.at, change);
     }
   }

@@ -1,6 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import { isIsolated, runIsolated, whyNoNamespaces } from '#dist/testbed/index';
+import { keepProcessorsAwake } from '../support/awake.ts';
 import { hardwareLine } from '../support/hardware.ts';
 import { caseName, MAIN_CASES, OTHER_CASES } from './cases.ts';
 import { compareCost } from './cost.ts';
@@ -33,6 +34,7 @@ async function measure({ only, filter, jobs, traces }: Flags): Promise<number> {
   if (filter !== '' && cases.length === 0) program.error(`No case's name matches "${filter}".`);
   if (traces !== undefined) mkdirSync(traces, { recursive: true });
   console.log(hardwareLine());
+  if (only !== 'virtual') keepProcessorsAwake();
   const results = await runCases(cases, Math.min(Number(jobs), cases.length), traces);
   const met = [report('A buffer of twice the RTT', MAIN_CASES, results, { use: 0.9, share: 0.05, all: true })];
   // These are aims, and do not decide the exit code.

@@ -1,5 +1,6 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { isIsolated, runIsolated, whyNoNamespaces } from '#dist/testbed/index';
+import { keepProcessorsAwake } from '../support/awake.ts';
 import { hardwareLine } from '../support/hardware.ts';
 import { compareGoodput, compareShares } from './bulk.ts';
 import { BULK_CASES, type Case, responseCases, SHARING_CASES } from './cases.ts';
@@ -39,6 +40,7 @@ async function measure(flags: Flags): Promise<number> {
   if (bulk.length + sharing.length + responses.length === 0)
     program.error(`No row's name has "${flags.filter}" in it.`);
   console.log(hardwareLine());
+  keepProcessorsAwake();
   const met = [
     bulk.length === 0 || (await compareGoodput(bulk, settings)),
     sharing.length === 0 || (await compareShares(sharing, settings)),

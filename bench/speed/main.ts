@@ -1,5 +1,6 @@
 import { Argument, Command, InvalidArgumentError } from 'commander';
 import { whyNoNamespaces } from '#dist/testbed/namespace';
+import { keepProcessorsAwake } from '../support/awake.ts';
 import { hardwareLine } from '../support/hardware.ts';
 import { printTable, verdict } from '../support/table.ts';
 import { idleConnections } from './idle.ts';
@@ -47,6 +48,7 @@ async function measure(name: string, effort: Effort): Promise<Findings | undefin
   }
 }
 
+keepProcessorsAwake();
 const effort = program.opts<Effort>();
 const results: (Findings | undefined)[] = [];
 for (const name of program.args.length > 0 ? program.args : Object.keys(ROWS))

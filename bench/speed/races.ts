@@ -1,9 +1,9 @@
 // The rows in which servers take turns under the same load.
 import { median } from '../support/statistics.ts';
+import { watchStolenTime } from '../support/stolen-time.ts';
 import { Contender, type ContenderName } from './contender.ts';
 import { CONNECT, DOWNLOAD, type Load, PING, type Tally, UPLOAD, WRK } from './loads.ts';
 import { compared, type Effort, figure, type Row, withSpread } from './row.ts';
-import { watchStolenTime } from './stolen-time.ts';
 import { MissingTool } from './tools.ts';
 
 const WARM_UP_SECONDS = 3;

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { sum } from '../support/statistics.ts';
+import { sum } from './statistics.ts';
 
 /** From user to steal, over all processors (proc_stat(5)). */
 function ticks(): { total: number; stolen: number } {
@@ -14,4 +14,9 @@ export function watchStolenTime(): () => number {
     const { total, stolen } = ticks();
     return (stolen - before.stolen) / (total - before.total);
   };
+}
+
+/** Whether a hypervisor has ever kept this machine waiting. */
+export function isTimeStolen(): boolean {
+  return ticks().stolen > 0;
 }

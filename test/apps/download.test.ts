@@ -1,3 +1,4 @@
+import { getEventListeners } from 'node:events';
 import {
   copyFileSync,
   linkSync,
@@ -121,6 +122,13 @@ describe('a plain download', () => {
     expect(requests).toHaveLength(1);
     await expect(get()).rejects.toMatchObject({ kind: 'http' });
     expect([requests.length, files()]).toEqual([5, []]);
+  });
+
+  test('a request that ends with neither a response nor an error lets go of everything', async () => {
+    const { get } = await scene(status(101, { connection: 'upgrade', upgrade: 'other' }));
+    const { signal } = new AbortController();
+    await expect(get({ retries: 0, signal })).rejects.toThrow(/closed without an answer/);
+    expect(getEventListeners(signal, 'abort')).toEqual([]);
   });
 
   test('the wait doubles, and obeys Retry-After', async () => {

@@ -150,7 +150,9 @@ function exchange(url: URL, options: RequestOptions, headers: Record<string, str
 
     signal?.addEventListener('abort', stop);
     tcp.on('error', onError);
-    outgoing.on('error', onError).on('close', () => reject(interruption(`${url.host} closed without an answer`)));
+    outgoing.on('error', onError).on('close', () => {
+      if (!incoming) fail(interruption(`${url.host} closed without an answer`));
+    });
     outgoing.on('response', (response) => {
       incoming = response;
       silence.refresh();

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { rootCertificates } from 'node:tls';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { nameFromUrl } from '../../src/apps/download/file-name.ts';
+import { nameFromDisposition, nameFromUrl } from '../../src/apps/download/file-name.ts';
 import { parseHeaders, parseSha256, parseUrl, readCertificates } from '../../src/apps/download/input.ts';
 import { formatResumeFile, parseResumeFile, type ResumeRecord } from '../../src/apps/download/resume-file.ts';
 import { temporaryFolder } from '../support/network-host.ts';
@@ -34,6 +34,14 @@ test('a long name is cut between characters, and keeps its extension', () => {
   const name = nameFromUrl(parseUrl(`http://h/${'é'.repeat(300)}.iso`)) ?? '';
   expect(name).toMatch(/^é+-[\da-f]{8}\.iso$/);
   expect(Buffer.byteLength(`${name}.ebbtcp.json.new`)).toBeLessThan(256);
+});
+
+test.each([
+  ['utf8', 'été 日本.txt'],
+  ['latin1', 'été.txt'],
+] as const)('a name that the server sends in %s', (encoding, name) => {
+  const header = Buffer.from(`attachment; filename="${name}"`, encoding).toString('latin1');
+  expect(nameFromDisposition(header)).toBe(name);
 });
 
 test('checksums as people paste them', () => {

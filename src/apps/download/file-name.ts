@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { extname } from 'node:path';
 import { unescape as decodeLeniently } from 'node:querystring';
@@ -11,7 +12,10 @@ export function nameFromUrl(url: URL): string | undefined {
 }
 
 export function nameFromDisposition(header: string | undefined): string | undefined {
-  const name = header && parseDisposition(header).parameters.filename;
+  if (!header) return undefined;
+  // Node reads header bytes as Latin-1, but many servers send a name in plain UTF-8.
+  const bytes = Buffer.from(header, 'latin1');
+  const name = parseDisposition(isUtf8(bytes) ? bytes.toString() : header).parameters.filename;
   return name ? safeName(name) : undefined;
 }
 

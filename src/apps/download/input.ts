@@ -5,6 +5,9 @@ import { isIPv6 } from 'node:net';
 import { codeOf } from '../connect.ts';
 import { DownloadError } from './errors.ts';
 
+/** In text that may be no valid URL, where a password can hold any character. */
+const CREDENTIALS = /(?<=^|\/\/)(?:[^/:[]*:(?!\/\/).*|[^/]*)@/s;
+
 function invalid(problem: string, remedy: string): DownloadError {
   return new DownloadError('usage', problem, remedy);
 }
@@ -13,10 +16,13 @@ function invalid(problem: string, remedy: string): DownloadError {
 export function parseUrl(text: string): URL {
   const trimmed = text.trim();
   const full = /^[a-z][a-z\d+.-]*:\/\//i.test(trimmed) ? trimmed : `http://${trimmed}`;
-  const shown = JSON.stringify(text.replace(/(?<=^|\/\/)[^/@]*@/, ''));
+  const shown = JSON.stringify(text.replace(CREDENTIALS, ''));
   const host = full.split(/[/?#]/)[2] ?? '';
   if (isIPv6(host)) throw invalid(`${shown} has a bare IPv6 address`, `put it in brackets, as in http://[${host}]/`);
   if (/^\[.*%/.test(host)) throw invalid(`${shown} names an IPv6 zone`, 'leave it out, and pass --interface');
+  if (!URL.canParse(full) && URL.canParse(full.replace(CREDENTIALS, ''))) {
+    throw invalid(`The password for ${shown} holds / ? # or \\`, 'write those as %2F %3F %23 and %5C');
+  }
   // A path or a mistyped scheme would otherwise pass for a host name.
   if (!URL.canParse(full) || /^([/.]|https?(\/|:(?!\/\/)))/i.test(trimmed)) {
     throw invalid(`${shown} is not a URL`, 'write it like https://example.org/file.iso');

@@ -55,6 +55,7 @@ export async function run(texts: string[], flags: GetFlags): Promise<void> {
 }
 
 function readArguments(texts: string[], flags: GetFlags): { urls: URL[]; plan: Plan } {
+  if (flags.output === '') throw new Failure('usage', '-o is empty; name a file or a folder, or leave it out.');
   const destination = parseDestination(flags.output);
   if (texts.length > 1 && destination.kind === 'file') {
     throw new Failure('usage', 'Several URLs cannot go to one file; give -o a folder, or quote a URL that has spaces.');

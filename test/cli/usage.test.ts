@@ -23,6 +23,7 @@ test.each([
   ['gte', /Unknown command 'gte'; did you mean get\?/],
   ['get', /Missing required argument 'url'; see "ebbtcp get --help"/],
   ['get a.test b.test -o file', /give -o a folder/],
+  ['get a.test -o ', /-o is empty/],
   ['get a.test --sha256 12', /64 hexadecimal digits/],
   ['get a.test --target fast', /--target: "fast" is not a duration/],
   ['get a.test --gateway 10.0.0.1', /add --interface and --address/],

@@ -1,8 +1,9 @@
-import { accessSync, constants, existsSync } from 'node:fs';
+import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { FileError } from '../trace/file-error.ts';
+import { Failure } from './failure.ts';
 import type { RecordingFlags } from './flags/shared.ts';
 
 export interface RecordingPaths {
@@ -30,9 +31,20 @@ export async function withRecording<T>(flags: RecordingFlags, work: (paths: Reco
 }
 
 /** The report is written last, and a long download must not end in finding that it cannot be. */
-export function checkReportPath({ report }: RecordingFlags): void {
+export function checkReportPath({ report, pcap, trace, output }: RecordingFlags & { output?: string }): void {
+  if (report === undefined) return;
+  if (report === '') throw new Failure('usage', '--report is empty; name a file, or leave it out.');
+  for (const [flag, path] of Object.entries({ '--pcap': pcap, '--trace': trace, '-o': output })) {
+    if (path === undefined || resolve(path) !== resolve(report)) continue;
+    throw new Failure('usage', `--report would overwrite the file of ${flag}; give each a name of its own.`);
+  }
+  if (trace !== undefined && existsSync(trace) && !statSync(trace).isFile()) {
+    throw new Failure('usage', `--report cannot read the trace back from ${trace}; give --trace an ordinary file.`);
+  }
   try {
-    if (report !== undefined) accessSync(existsSync(report) ? report : dirname(report), constants.W_OK);
+    const existing = statSync(report, { throwIfNoEntry: false });
+    if (existing?.isDirectory() || report.endsWith('/')) throw Object.assign(new Error(), { code: 'EISDIR' });
+    accessSync(existing ? report : dirname(report), constants.W_OK);
   } catch (cause) {
     throw new FileError(`Cannot write the report to ${report}`, cause);
   }

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
@@ -57,4 +57,16 @@ test.each([
   ['tail-loss --trace /dev/full', 8, /disk is full/],
 ])('"sim %s" is refused', (args, status, message) => {
   expect(sim(args)).toMatchObject({ status, stdout: '', stderr: expect.stringMatching(message) });
+});
+
+test.each([
+  ['--report .', 8, /it is a directory/],
+  ['--report new/', 8, /it is a directory/],
+  ['--report ', 2, /--report is empty/],
+  ['--report ./unused', 2, /would overwrite the file of --pcap/],
+  ['--report same --trace same', 2, /would overwrite the file of --trace/],
+  ['--report b.html --trace /dev/null', 2, /give --trace an ordinary file/],
+])('"%s" is refused before the run', (args, status, message) => {
+  expect(sim(`tail-loss --pcap unused ${args}`)).toMatchObject({ status, stderr: expect.stringMatching(message) });
+  expect(existsSync(join(cwd, 'unused'))).toBe(false);
 });

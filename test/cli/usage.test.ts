@@ -27,6 +27,7 @@ test.each([
   ['get a.test --sha256 12', /64 hexadecimal digits/],
   ['get a.test --target fast', /--target: "fast" is not a duration/],
   ['get a.test --gateway 10.0.0.1', /add --interface and --address/],
+  ['get a.test -o same --report ./same', /--report would overwrite the file of -o/],
   ['serve --port 70000', /--port: .* from 0 to 65535/],
 ])('"%s" is refused in one line, before any link opens', async (args, message) => {
   const { code, stdout, stderr } = await ebbtcp(args);

@@ -88,7 +88,9 @@ function build(source: Source) {
 
   const buffer = parsed((value) => {
     if (typeof value === 'object' && value !== null && 'bytes' in value) return { bytes: read(parseSize, value.bytes) };
-    if (typeof value === 'string' && /(b|bytes?|k)\s*$/i.test(value)) return { bytes: parseSize(value) };
+    const text = typeof value === 'string' ? value.trim() : '';
+    if (/\d\s*m$/.test(text)) throw new Error(`"${text}" could be minutes or megabytes. Write it like 100ms or 1MB.`);
+    if (/(b|bytes?|\d\s*[kmgt]i?)$/i.test(text)) return { bytes: parseSize(text) };
     try {
       return read(parseDuration, value);
     } catch (cause) {

@@ -48,6 +48,7 @@ describe('scenario files', () => {
     ['version: 1', 'version: 2', /^my.yaml:1: version: .*reads version 1, not 2/],
     ['20 Mbit/s', '20', /^my.yaml:4: path.rate: "20" needs a unit/],
     ['rtt: 30ms', 'rrt: 30ms', /^my.yaml:5: path.rrt: There is no such setting.*rtt/],
+    ['64 kB', '1m', /^my.yaml:6: path.buffer: "1m" could be minutes or megabytes/],
     ['0.5%', '0,5%', /^my.yaml:7: path.loss: .*comma/],
     ['ecn: yes', 'delay: 5ms', /^my.yaml:8: path.delay: Give either rtt or delay/],
     ['ecn: yes', 'rtt: 5ms', /^my.yaml:8: .*must be unique/],
@@ -58,6 +59,15 @@ describe('scenario files', () => {
     [FILE, '', /^my.yaml: The file is empty/],
   ])('refusal %#, with the line and the cause', (good, bad, message) => {
     expect(() => read(FILE.replace(good, bad))).toThrow(message);
+  });
+
+  test.each([
+    ['64k', { bytes: 64_000 }],
+    ['1M', { bytes: 1e6 }],
+    ['1 Mi', { bytes: 2 ** 20 }],
+    ['1 min', 60_000],
+  ])('a buffer of %s is %j', (text, buffer) => {
+    expect(read(FILE.replace('64 kB', text)).path.buffer).toEqual(buffer);
   });
 
   test('a legacy code page is refused, not guessed', () => {

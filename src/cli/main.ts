@@ -10,6 +10,7 @@ import { declare as report } from './flags/report.ts';
 import { declare as run } from './flags/run.ts';
 import { declare as serve } from './flags/serve.ts';
 import { declare as sim } from './flags/sim.ts';
+import { checkUnitsAreAttached, usageSentence } from './usage.ts';
 
 // These declare flags and nothing more. Each loads its command when it runs, which keeps `--help` fast.
 const COMMANDS = [demo, get, run, proxy, serve, sim, report, doctor];
@@ -21,18 +22,9 @@ const program = new Command('ebbtcp')
   .version(manifest.version)
   .enablePositionalOptions()
   .exitOverride()
-  .configureOutput({ outputError: (text, write) => write(usageSentence(text)) });
+  .configureOutput({ outputError: (text, write) => write(usageSentence(text, chosen)) });
 for (const declare of COMMANDS) declare(program);
-
-/** Commander's complaint as one line with a remedy, like every other failure. */
-function usageSentence(text: string): string {
-  const [complaint = '', guess] = text.replace(/^error: /, '').split('\n');
-  const command = program.commands.find((each) => each.name() === process.argv[2]);
-  const remedy = guess
-    ? guess.slice(1, -1).replace('Did', 'did')
-    : `see "ebbtcp ${command ? `${command.name()} ` : ''}--help".`;
-  return `ebbtcp: ${complaint.charAt(0).toUpperCase()}${complaint.slice(1).replace(/\.$/, '')}; ${remedy}\n`;
-}
+const chosen: Command | undefined = program.commands.find((command) => command.name() === process.argv[2]);
 
 // A reader that leaves early, such as `head`, or a terminal that hangs up is no reason to crash.
 for (const stream of [process.stdout, process.stderr]) {
@@ -41,6 +33,7 @@ for (const stream of [process.stdout, process.stderr]) {
   });
 }
 
+program.hook('preSubcommand', (_, command) => checkUnitsAreAttached(command, process.argv));
 program.parseAsync().catch((error: unknown) => {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.ok : EXIT.usage;
   else process.exitCode = reportFailure(error);

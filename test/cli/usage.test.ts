@@ -26,6 +26,8 @@ test.each([
   ['get a.test -o ', /-o is empty/],
   ['get a.test --sha256 12', /64 hexadecimal digits/],
   ['get a.test --target fast', /--target: "fast" is not a duration/],
+  ['get a.test --timeout 2 min', /--timeout: .* write 2min, or use quotes/],
+  ['sim bulk --rate 20 Mbit/s', /--rate: .* write 20Mbit\/s, or use quotes/],
   ['get a.test --gateway 10.0.0.1', /add --interface and --address/],
   ['get a.test -o same --report ./same', /--report would overwrite the file of -o/],
   ['serve --port 70000', /--port: .* from 0 to 65535/],

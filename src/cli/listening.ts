@@ -17,9 +17,9 @@ export function authority(host: string, port: number): string {
 export function explainListenFailure(error: unknown, port: number): never {
   switch (codeOf(error)) {
     case 'EADDRINUSE':
-      throw new Failure('host', `Port ${port} is in use; choose another with --port.`);
+      throw new Failure('host', `Port ${port} is in use; choose another, or stop the program that has it.`);
     case 'EACCES':
-      throw new Failure('host', `Listening on port ${port} needs privilege; use sudo, or a --port above 1023.`);
+      throw new Failure('host', `Listening on port ${port} needs privilege; use sudo, or a port above 1023.`);
     case 'EADDRNOTAVAIL':
     case 'ENOTFOUND':
     case 'EAI_AGAIN':

@@ -40,7 +40,8 @@ export function withProxy(
 /** `1080`, `:1080`, `0.0.0.0`, `::1`, `localhost:1080` or `[::1]:1080`. */
 function parseListen(text: string, defaultPort: number): { host: string; port: number } {
   if (isIPv6(text)) return { host: text, port: defaultPort };
-  const match = /^(?:\[(.+)\]|([^:]*))(?::(.*))?$/.exec(text.trim().replace(/^\d+$/, ':$&'));
-  const [, literal, name, port] = match ?? [];
+  const match = /^(?:\[(.+)\]|([^:/[]*))(?::(\d+))?$/.exec(text.trim().replace(/^\d+$/, ':$&'));
+  if (!match) throw new RangeError(`${JSON.stringify(text)} will not do; write it like 1080, 0.0.0.0 or [::1]:1080.`);
+  const [, literal, name, port] = match;
   return { host: literal ?? (name || '127.0.0.1'), port: port === undefined ? defaultPort : parsePort(port) };
 }

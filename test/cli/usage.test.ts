@@ -30,6 +30,7 @@ test.each([
   ['sim bulk --rate 20 Mbit/s', /--rate: .* write 20Mbit\/s, or use quotes/],
   ['get a.test --gateway 10.0.0.1', /add --interface and --address/],
   ['get a.test -o same --report ./same', /--report would overwrite the file of -o/],
+  ['proxy --listen http://127.0.0.1:1080', /--listen: "http:.* like 1080, /],
   ['serve --port 70000', /--port: .* from 0 to 65535/],
 ])('"%s" is refused in one line, before any link opens', async (args, message) => {
   const { code, stdout, stderr } = await ebbtcp(args);

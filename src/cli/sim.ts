@@ -1,11 +1,11 @@
 import { setImmediate } from 'node:timers/promises';
+import { record } from '../sim/record.ts';
 import type { SimulationResult } from '../sim/result.ts';
 import { FIGURES, formatFigure, runFigure } from '../sim/rfc9937.ts';
 import type { Scenario } from '../sim/scenario.ts';
 import { formatScenario } from '../sim/scenario-file.ts';
 import { scenarios } from '../sim/scenarios.ts';
 import { Simulation, type Watchers } from '../sim/simulate.ts';
-import { openRecorder } from '../trace/recorder.ts';
 import { formatDuration, formatTable } from '../units/index.ts';
 import { Failure } from './failure.ts';
 import type { SimFlags } from './flags/sim.ts';
@@ -56,21 +56,7 @@ async function runFigures(flags: SimFlags) {
 }
 
 function recorded<T>(flags: SimFlags, title: string, work: (watchers: Watchers) => Promise<T>): Promise<T> {
-  return withRecording(flags, async ({ pcap, trace }) => {
-    let failure: Error | undefined;
-    const onError = (error: Error) => {
-      failure ??= error;
-    };
-    const recorder = openRecorder({ pcap, trace, onError });
-    recorder.note(0, { type: 'title', text: title });
-    const result = await work({
-      // Seen at both ends, every packet would look retransmitted.
-      observer: (host, side) => recorder.observer(host, { capture: side === 'server' }),
-      note: trace === undefined ? undefined : recorder.note,
-    }).finally(recorder.close);
-    if (failure) throw new Failure('file', failure.message, { cause: failure });
-    return result;
-  });
+  return withRecording(flags, ({ pcap, trace }) => record({ pcap, trace, title, captureAt: 'server' }, work));
 }
 
 /** Ctrl-C ends the run early, and what it has shown until then is kept. */

@@ -1,5 +1,5 @@
+import { record } from '../../sim/record.ts';
 import { simulateWatched, type Watchers } from '../../sim/simulate.ts';
-import { openRecorder } from '../../trace/recorder.ts';
 import * as script from './script.ts';
 
 function download(background: boolean, watchers: Watchers): script.Download {
@@ -20,15 +20,8 @@ function download(background: boolean, watchers: Watchers): script.Download {
 
 /** The same script in the simulator, with this stack at both ends. It needs no privilege. */
 export async function playInVirtualTime({ pcap, trace, onSample }: script.DemoOptions): Promise<script.Outcome> {
-  const failures: Error[] = [];
-  const recorder = openRecorder({ pcap, trace, onError: (error) => failures.push(error) });
-  recorder.note(0, { type: 'title', text: `${script.TITLE} (virtual time)` });
-  const background = download(true, {
-    observer: (host, side) => recorder.observer(host, { capture: side === 'client' }),
-    note: trace === undefined ? undefined : recorder.note,
-  });
-  await recorder.close();
-  if (failures[0]) throw failures[0];
+  const recording = { pcap, trace, title: `${script.TITLE} (virtual time)`, captureAt: 'client' } as const;
+  const background = await record(recording, (watchers) => download(true, watchers));
   for (const sample of background.samples) onSample(sample);
   return { background, ordinary: download(false, {}), disturbed: false };
 }

@@ -44,10 +44,6 @@ export function indexAt(points: Points, time: number): number {
   return low - 1;
 }
 
-export function valueAt(points: Points, time: number): number {
-  return at(points.value, indexAt(points, time));
-}
-
 /** The points, each moved up or down by the value that `other` has at its time. */
 export function shifted(points: Points, other: Points, sign: 1 | -1): Points {
   let index = -1;

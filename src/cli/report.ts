@@ -1,18 +1,10 @@
 import { dirname, join, parse } from 'node:path';
-import { FileError } from '../trace/file-error.ts';
-import { TraceError } from '../trace/parse.ts';
 import { writeReport } from '../trace/report/index.ts';
-import { Failure } from './failure.ts';
 import type { ReportFlags } from './flags/report.ts';
 
 export async function run(traces: [string, ...string[]], flags: ReportFlags): Promise<void> {
   const output = flags.output ?? pageFor(traces);
-  try {
-    await writeReport(traces, output, (trace, warning) => process.stderr.write(`ebbtcp: ${trace}: ${warning}\n`));
-  } catch (cause) {
-    const aboutFile = cause instanceof TraceError || cause instanceof FileError;
-    throw aboutFile ? new Failure('file', cause.message, { cause }) : cause;
-  }
+  await writeReport(traces, output, (trace, warning) => process.stderr.write(`ebbtcp: ${trace}: ${warning}\n`));
   process.stdout.write(`Wrote ${output}\n`);
 }
 

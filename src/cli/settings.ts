@@ -34,12 +34,19 @@ export function parseTimeout(text: string): number {
 }
 
 export function tcpOptions(flags: TcpFlags): TcpOptions {
-  const { congestionControl, lossDetection, reduction, sack, timestamps, windowScaling } = flags;
-  const { pacing, hystart, tailLossProbe, mtuProbing, ecn } = flags;
+  const { ecn } = flags;
   const buffer = size(4096, 2 ** 30);
   return {
-    ...{ congestionControl, lossDetection, reduction, sack, timestamps, windowScaling },
-    ...{ pacing, hystart, tailLossProbe, mtuProbing },
+    congestionControl: flags.congestionControl,
+    lossDetection: flags.lossDetection,
+    reduction: flags.reduction,
+    sack: flags.sack,
+    timestamps: flags.timestamps,
+    windowScaling: flags.windowScaling,
+    pacing: flags.pacing,
+    hystart: flags.hystart,
+    tailLossProbe: flags.tailLossProbe,
+    mtuProbing: flags.mtuProbing,
     ecn: ecn === undefined || ecn === 'accept' ? ecn : ecn === 'on',
     initialWindow: parseFlag('--initial-window', flags.initialWindow, wholeNumber(1, 1_000_000)),
     maxSendBuffer: parseFlag('--max-send-buffer', flags.maxSendBuffer, buffer),

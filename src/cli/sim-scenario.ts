@@ -1,9 +1,11 @@
 import { readFile, stat } from 'node:fs/promises';
+import { codeOf } from '../apps/connect.ts';
 import type { PathOptions } from '../sim/path/options.ts';
 import type { FlowOptions, Scenario } from '../sim/scenario.ts';
 import { parseScenario } from '../sim/scenario-file.ts';
 import { scenarios } from '../sim/scenarios.ts';
 import { resolvePath, resolveScenario, ScenarioError } from '../sim/schema.ts';
+import { FileError } from '../trace/file-error.ts';
 import { parseDuration, parseSize } from '../units/index.ts';
 import { Failure, parseFlag } from './failure.ts';
 import { flagFor, PATH_FLAGS, type SimFlags } from './flags/sim.ts';
@@ -51,8 +53,7 @@ async function load(name: string): Promise<Scenario> {
     if ((await stat(name)).size > LARGEST_FILE) throw new Error('it is far too large for a scenario');
     content = await readFile(name);
   } catch (cause) {
-    const { code, message } = cause as NodeJS.ErrnoException;
-    if (code !== 'ENOENT') throw new Failure('file', `Cannot read ${name}: ${message}.`, { cause });
+    if (codeOf(cause) !== 'ENOENT') throw new FileError(`Cannot read the scenario ${name}`, cause);
     throw new Failure(
       'usage',
       `There is no scenario or file called "${name}"; "ebbtcp sim --list" names the scenarios.`,

@@ -1,5 +1,4 @@
-import type { LaneStats } from '../sim/path/stats.ts';
-import { meanQueuingDelay } from '../sim/path/stats.ts';
+import { type LaneStats, meanQueuingDelay } from '../sim/path/stats.ts';
 import type { FlowResult, FlowSample, SimulationResult } from '../sim/result.ts';
 import { formatBytes, formatDuration, formatPercent, formatRate, formatTable } from '../units/index.ts';
 

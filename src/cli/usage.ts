@@ -21,7 +21,7 @@ export function checkUnitsAreAttached(command: Command, words: readonly string[]
     if (withUnits.some(({ long }) => long === flag) && /^[\d.]+$/.test(amount) && UNIT.test(unit)) {
       throw new Failure(
         'usage',
-        `${flag}: a space parts ${amount} from its unit; write ${amount}${unit}, or use quotes.`,
+        `${flag}: there is a space between ${amount} and its unit; write ${amount}${unit}, or use quotes.`,
       );
     }
   }

@@ -51,6 +51,7 @@ test('a run is summed up, captured, traced and drawn', () => {
 
 test.each([
   ['nothing', 2, /no scenario or file called "nothing".*--list/],
+  ['.', 8, /Cannot read the scenario \.: it is a directory/],
   ['--loss 1', 2, /--loss: "1" needs a unit/],
   ['--buffer 100p', 2, /--buffer: .*100ms or 64kB/],
   ['rfc9937 --rtt 5ms', 2, /leave out --rtt 5ms/],

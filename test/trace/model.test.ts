@@ -3,8 +3,10 @@ import type { TraceRecord } from '../../src/trace/format.ts';
 import { readTrace } from '../../src/trace/reader.ts';
 import type { Run } from '../../src/trace/report/model.ts';
 import { RunBuilder } from '../../src/trace/report/run-builder.ts';
-import { rateOf, unpack, valueAt } from '../../viewer/points.ts';
+import { indexAt, type Points, rateOf, unpack } from '../../viewer/points.ts';
 import { record, recordsOf, SAMPLE, scratch, traceOf } from './support.ts';
+
+const valueAt = (points: Points, time: number) => points.value[indexAt(points, time)];
 
 async function runOf(path: string, budget?: number): Promise<Run> {
   const builder = new RunBuilder(budget);

@@ -8,7 +8,7 @@ export interface DemoFlags extends RecordingFlags {
 export function declare(program: Command): void {
   const command = program
     .command('demo')
-    .description('Watch a background download give way, in a private network.')
+    .description('Watch a background download give way, in a private network')
     .option('--virtual', 'run in the simulator, even where a private network can be made');
   addRecordingFlags(command).action(async (flags: DemoFlags) => (await import('../demo.ts')).run(flags));
 }

@@ -132,7 +132,7 @@ export function addRecordingFlags(command: Command): Command {
     .option('--report <file>', 'draw those events as an HTML page');
 }
 
-export function addLogFlags(command: Command, level: string): Command {
+function addLogFlags(command: Command, level: string): Command {
   const levels = ['silent', 'error', 'warn', 'info', 'debug', 'trace'];
   return command
     .optionsGroup('Logging:')

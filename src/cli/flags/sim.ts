@@ -48,7 +48,7 @@ export function declare(program: Command): void {
   const runless = ['pcap', 'trace', 'report'];
   const command = program
     .command('sim')
-    .description('Run a scenario in virtual time, with no privilege.')
+    .description('Run a scenario in virtual time, with no privilege')
     .argument('[scenario]', 'a name from --list, or a YAML or JSON file; flags overrule it', 'bulk')
     .addOption(new Option('--list', 'name the scenarios that come with ebbtcp').conflicts([...runless, 'show']))
     .addOption(new Option('--show', 'print the scenario as a file, and do not run it').conflicts(runless))

@@ -1,5 +1,4 @@
 import { stat, writeFile } from 'node:fs/promises';
-import { invalidOption } from '../../tcp/options.ts';
 import { FileError } from '../file-error.ts';
 import { readTrace } from '../reader.ts';
 import { renderPage } from './html.ts';
@@ -15,9 +14,6 @@ export async function writeReport(
   htmlPath: string,
   onWarning?: (tracePath: string, warning: string) => void,
 ): Promise<void> {
-  if (!Array.isArray(tracePaths) || tracePaths.length < 1 || tracePaths.length > 2) {
-    throw invalidOption('tracePaths', 'a list of one or two paths', tracePaths);
-  }
   const runs: Run[] = [];
   for (const path of tracePaths) {
     if (await isSameFile(path, htmlPath)) {

@@ -168,12 +168,10 @@ export function isIsolated(): boolean {
  * root over that network, whoever the user is.
  * @param args Left out, this very program runs again.
  */
-export async function runIsolated(
-  args = [...process.execArgv, ...process.argv.slice(1)],
-  env = process.env,
-): Promise<number> {
+export async function runIsolated(args = [...process.execArgv, ...process.argv.slice(1)]): Promise<number> {
   const namespace = await Namespace.create();
-  const child = namespace.spawn(process.execPath, args, { stdio: 'inherit', env: { ...env, [ISOLATED]: '1' } });
+  const env = { ...process.env, [ISOLATED]: '1' };
+  const child = namespace.spawn(process.execPath, args, { stdio: 'inherit', env });
   const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
   const forward = (signal: NodeJS.Signals) => {
     // A terminal sends Ctrl-C to the child too, and a second one would mean "stop at once".

@@ -59,15 +59,13 @@ export class TestHost {
 
   /** For setting up: blocks this process, and throws if a line fails. */
   sh(script: string): string {
-    return this.namespace.sh(`unset LD_PRELOAD\n${script}`);
+    return this.namespace.sh(script);
   }
 
   start(command: string, args: readonly string[] = [], options: SpawnOptionsWithoutStdio = {}): Program {
     // The user's proxy cannot be reached from here, and running the tests with sudo must not change what they do.
     const inherited = Object.entries(process.env).filter(([name]) => !/_proxy$|^SUDO_/i.test(name));
     const env = { ...Object.fromEntries(inherited), ...options.env };
-    // ASan is preloaded for the addon's sake. In other programs, such as ip, it finds faults that are not ours.
-    if (![command, ...args].some((word) => /\b(node|npm|npx)\b/.test(word))) delete env.LD_PRELOAD;
     const program = new Program(this.namespace.spawn(command, args, { ...options, env }));
     cleanUp(() => program.child.kill('SIGKILL'));
     return program;

@@ -4,9 +4,6 @@ import { beforeAll, expect, it } from 'vitest';
 import { describeKernel, overNat, overVeth, type TestHost, temporaryFolder } from '../../support/network.ts';
 import { FILE_SUM, type Site, SUDO, startSite, sumOf } from './site.ts';
 
-/** Under the sanitizers the command would inherit ASan, with which curl and others hang. */
-const unsanitized = (script: string) => `unset LD_PRELOAD; ${script}`;
-
 describeKernel('proxy and run', ['nginx', 'openssl', 'nft', 'curl', 'wget', 'git', 'apt-get'], () => {
   let client: TestHost;
   let site: Site;
@@ -19,8 +16,7 @@ describeKernel('proxy and run', ['nginx', 'openssl', 'nft', 'curl', 'wget', 'git
 
   /** Runs a script, and checks in the trace that its data came through the stack as a background flow. */
   async function runThrough(script: string, cwd = temporaryFolder()): Promise<string> {
-    const outcome = await client.ebbtcp(['run', '--trace', 'trace', '--', 'sh', '-ec', unsanitized(script)], { cwd })
-      .exited;
+    const outcome = await client.ebbtcp(['run', '--trace', 'trace', '--', 'sh', '-ec', script], { cwd }).exited;
     expect(outcome, outcome.stderr).toMatchObject({ code: 0 });
     expect(readFileSync(join(cwd, 'trace'), 'utf8')).toContain('"rlwnd"');
     return cwd;
@@ -82,7 +78,7 @@ describeKernel('run under sudo', ['root', 'nginx', 'openssl', 'curl'], () => {
     const script =
       'id -u; id -G; echo $USER; grep CapPrm /proc/$$/status; ls -l /proc/$$/fd | grep -c socket:; curl -s 10.1.0.1/big.iso | sha256sum';
     const run = (...flags: string[]) =>
-      client.ebbtcp(['run', ...flags, '--', 'sh', '-c', unsanitized(script)], { env: SUDO, cwd: '/' }).exited;
+      client.ebbtcp(['run', ...flags, '--', 'sh', '-c', script], { env: SUDO, cwd: '/' }).exited;
     // The three sockets are its standard streams.
     expect((await run()).stdout).toBe(`65534\n65534\nnobody\nCapPrm:\t${'0'.repeat(16)}\n3\n${FILE_SUM}  -\n`);
     expect((await run('--keep-privilege')).stdout).toMatch(/^0\n/);

@@ -62,8 +62,7 @@ describeKernel('the testbed', ['ss'], () => {
     const { client, server } = await bed.connect({ client: 'cubic', server: 'cubic' }, { family });
     const transfer = new Transfer(server, client);
     await vi.waitUntil(() => transfer.bytes > 50_000, PATIENCE);
-    // Under the sanitizers, ASan would stop at a fault in ip itself.
-    const route = bed.server.namespace.sh(`env -u LD_PRELOAD ip route get ${bed.client.address('cubic', family)}`);
+    const route = bed.server.namespace.sh(`ip route get ${bed.client.address('cubic', family)}`);
     expect(route).toMatch(/mtu 1300/);
     transfer.stop();
   });

@@ -47,6 +47,10 @@ export function checkMtu(mtu: number | undefined, addresses: readonly InterfaceA
 export function requireAddresses(link: string, addresses: readonly InterfaceAddress[], example: string): void {
   if (addresses.length === 0)
     throw badOption(`On ${link} the stack needs an address of its own: give one, such as ${example}.`);
+  for (const { address } of addresses) {
+    if (!isUnicast(address))
+      throw badOption(`${address} is not the address of a single host: give one such as ${example}.`);
+  }
 }
 
 export function listOf<T>(value: T | readonly T[] | undefined): readonly T[] {

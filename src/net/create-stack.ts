@@ -5,7 +5,7 @@ import { invalidOption, type TcpOptions } from '../tcp/options.ts';
 import type { Note } from '../trace/format.ts';
 import type { Recorder } from '../trace/recorder.ts';
 import { IpAddress } from '../wire/address.ts';
-import type { Logger } from './diagnostics.ts';
+import { isLogger, type Logger } from './diagnostics.ts';
 import { Driver } from './driver.ts';
 import { checkTcpOptions } from './settings.ts';
 import { Stack, type StackParts } from './stack.ts';
@@ -38,8 +38,7 @@ export async function createStack(options: StackOptions): Promise<Stack> {
     throw invalidOption('link', 'made by tun(), hostInterface(), ethernet() or streamLink()', options?.link);
   }
   const { limits, logger, pcap, trace } = options;
-  if (logger !== undefined && typeof logger?.warn !== 'function')
-    throw invalidOption('logger', 'a pino logger', logger);
+  if (logger !== undefined && !isLogger(logger)) throw invalidOption('logger', 'a pino logger', logger);
   const settings = checkTcpOptions(options);
   const addresses = [options.address ?? []].flat().map(parseInterfaceAddress);
   const driver = new Driver();

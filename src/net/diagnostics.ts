@@ -13,10 +13,13 @@ export const channels = {
 /** The part of pino's interface that the stack uses. */
 export interface Logger {
   debug(fields: object, message: string): void;
-  info(fields: object, message: string): void;
   warn(fields: object, message: string): void;
   error(fields: object, message: string): void;
   isLevelEnabled?(level: string): boolean;
+}
+
+export function isLogger(value: Partial<Logger> | null): boolean {
+  return [value?.debug, value?.warn, value?.error].every((method) => typeof method === 'function');
 }
 
 export function hasObserverSubscribers(): boolean {

@@ -7,7 +7,7 @@ import type { TcpOptions, TcpSettings } from '../tcp/options.ts';
 import type { IpAddress } from '../wire/address.ts';
 import { checkPort, familyName, normalizeArguments, parseHost } from './arguments.ts';
 import { channels } from './diagnostics.ts';
-import { codedError, refusal, stackClosed } from './errors.ts';
+import { codedError, invalidType, refusal, stackClosed } from './errors.ts';
 import type { Runtime } from './runtime.ts';
 import { checkTcpOptions } from './settings.ts';
 import { Socket } from './socket.ts';
@@ -71,6 +71,8 @@ export function listenOnStack(runtime: Runtime, target: net.Server, tcpOptions: 
     }
     if (!('port' in options)) throw codedError('ERR_INVALID_ARG_VALUE', 'The options must have a "port".', TypeError);
     const port = checkPort('port', options.port ?? 0);
+    const { host } = options;
+    if (host && typeof host !== 'string') throw invalidType('host', 'a string', host);
     const backlog = options.backlog || args.slice(1).find((each) => typeof each === 'number') || undefined;
     if (listener) server.once('listening', listener);
     if (options.signal) {
@@ -80,7 +82,6 @@ export function listenOnStack(runtime: Runtime, target: net.Server, tcpOptions: 
     const id = ++server._listeningId;
     const start = (address: IpAddress | undefined) =>
       bind(runtime, server, { address, port, backlog, ipv6Only: options.ipv6Only }, settings);
-    const { host } = options;
     if (!host || parseHost(host)) {
       start(host ? parseHost(host) : undefined);
       return server;

@@ -100,7 +100,13 @@ export class Socket extends Duplex {
     runtime.syncObserver();
     if (channels.clientSocket.hasSubscribers) channels.clientSocket.publish({ socket: this });
     this.#transport.start(dial.scope);
-    dial.start((outcome) => (outcome instanceof Error ? this.destroy(outcome) : this.#onConnect(outcome)));
+    try {
+      dial.start((outcome) => (outcome instanceof Error ? this.destroy(outcome) : this.#onConnect(outcome)));
+    } catch (error) {
+      // The resolver refused its arguments. The caller gets no socket to destroy, and this one holds the process.
+      this.destroy();
+      throw error;
+    }
     return this;
   }
 

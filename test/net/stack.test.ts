@@ -36,7 +36,10 @@ describe('createStack', () => {
     [{ link: undefined }, /"link" must be made by tun\(\)/],
     [{ address: '10.0.0.256' }, /"address" must be an IP address.*"10.0.0.256"/],
     [{ address: ['10.0.0.1/33'] }, /"address"/],
+    [{ address: '0.0.0.0' }, /0.0.0.0 is not the address of a single host/],
+    [{ address: ['10.0.0.1', 'ff02::1'] }, /ff02::1 is not the address of a single host/],
     [{ logger: true }, /"logger"/],
+    [{ logger: { warn() {} } }, /"logger"/],
     [{ congestionControl: 'bbr' }, /"congestionControl"/],
     [{ background: { target: -1 } }, /target/],
     [{ limits: { connections: 0 } }, /limits.connections/],
@@ -82,6 +85,16 @@ describe('connections', () => {
     const { pair } = await setUp();
     const error = await errorOf(pair.client.connect({ port: 7, family: 4 }));
     expect(error).toMatchObject({ syscall: 'connect', address: '127.0.0.1', cause: expect.any(Error) });
+  });
+
+  it('keeps nothing alive after the resolver has refused the arguments', async () => {
+    const { pair } = await setUp();
+    let holdsProcess = false;
+    Object.assign(pair.clientEnd, { ref: () => (holdsProcess = true), unref: () => (holdsProcess = false) });
+    expect(thrownBy(() => pair.client.connect({ host: 'peer.test', port: 7, family: 5 }))).toBe(
+      'ERR_INVALID_ARG_VALUE',
+    );
+    expect(holdsProcess).toBe(false);
   });
 
   it('connects to its own address', async () => {

@@ -41,6 +41,7 @@ export function serving(fixture: Fixture): void {
     expect(thrownBy(() => server.listen(0))).toBe('ERR_SERVER_ALREADY_LISTEN');
     server.close();
     expect(thrownBy(() => server.listen(65536))).toBe('ERR_SOCKET_BAD_PORT');
+    expect(thrownBy(() => server.listen({ port: 0, host: 1 as never }))).toBe('ERR_INVALID_ARG_TYPE');
     expect(thrownBy(() => server.listen({}))).toBe('ERR_INVALID_ARG_VALUE');
     expect(await new Promise((resolve) => server.close(resolve))).toMatchObject({ code: 'ERR_SERVER_NOT_RUNNING' });
   });

@@ -6,7 +6,7 @@ import type { Socket } from 'ebbtcp';
 import type { Setting } from '../lab/factors.ts';
 import { closeOnSigterm, openStack, type StackPlan } from './open-stack.ts';
 
-export interface EndpointPlan extends StackPlan, Pick<Setting, 'role' | 'direction' | 'behaviour'> {
+interface EndpointPlan extends StackPlan, Pick<Setting, 'role' | 'direction' | 'behaviour'> {
   readonly peerAddress: string;
   readonly port: number;
   readonly size: number;

@@ -2,7 +2,7 @@
 // The only argument is a RelayPlan in JSON.
 import { closeOnSigterm, openStack, type StackPlan } from './open-stack.ts';
 
-export interface RelayPlan extends StackPlan {
+interface RelayPlan extends StackPlan {
   readonly peerAddress: string;
   readonly port: number;
 }

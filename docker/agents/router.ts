@@ -24,7 +24,7 @@ export interface RouterPlan {
  * The data of one connection that came down the path after its first megabyte, and all data that did meanwhile.
  * Only while a queue stands: what a flow takes of an idle link costs nobody anything.
  */
-export interface FlowShare {
+interface FlowShare {
   bytes: number;
   ofTotal: number;
 }

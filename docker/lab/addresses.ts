@@ -1,4 +1,4 @@
-export type Family = 4 | 6;
+type Family = 4 | 6;
 
 /**
  * One Docker network holds three subnets, with the router between them. Two networks would not do: Docker's firewall

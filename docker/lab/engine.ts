@@ -7,7 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { run, succeeds } from './command.ts';
 
 /** The Docker engine that `docker` commands of this process now reach. */
-export interface Engine {
+interface Engine {
   /** A private engine has no route to any registry or mirror. */
   readonly isPrivate: boolean;
   readonly version: string;

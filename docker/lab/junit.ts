@@ -1,3 +1,4 @@
+import { detailsOf, hasPassed } from './report.ts';
 import type { Result } from './row.ts';
 
 /** JUnit XML, with a suite for each kernel. */
@@ -16,16 +17,17 @@ export function formatJunit(results: readonly Result[]): string {
 }
 
 function totals(results: readonly Result[]): string {
-  const failed = results.filter(({ failures }) => failures.length > 0);
+  const failed = results.filter((result) => !hasPassed(result));
   const seconds = results.reduce((sum, result) => sum + result.seconds, 0);
   return `tests="${results.length}" failures="${failed.length}" time="${seconds.toFixed(3)}"`;
 }
 
-function testCase({ row, kernel, seconds, checks, failures, evidence }: Result): string[] {
+function testCase(result: Result): string[] {
+  const { row, kernel, seconds, checks, failures } = result;
   const start = `    <testcase classname="${escapeXml(kernel)}" name="${escapeXml(row)}" assertions="${checks}" time="${seconds.toFixed(3)}"`;
   const [first] = failures;
   if (first === undefined) return [`${start}/>`];
-  const details = [...failures, ...(evidence ? [`Capture and trace: ${evidence}`] : [])].join('\n');
+  const details = detailsOf(result).join('\n');
   return [
     `${start}>`,
     `      <failure message="${escapeXml(first)}">${escapeXml(details)}</failure>`,

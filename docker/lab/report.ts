@@ -4,12 +4,16 @@ export function hasPassed({ failures }: Result): boolean {
   return failures.length === 0;
 }
 
+/** What failed, and where the evidence is. */
+export function detailsOf({ failures, evidence }: Result): string[] {
+  return [...failures, ...(evidence ? [`Capture and trace: ${evidence}`] : [])];
+}
+
 /** What is printed as each row ends. */
 export function formatResult(result: Result): string {
-  const { row, kernel, seconds, checks, failures, evidence } = result;
+  const { row, kernel, seconds, checks } = result;
   const heading = `${hasPassed(result) ? 'pass' : 'FAIL'}  ${kernel}  ${row}  (${checks} checks, ${seconds.toFixed(1)} s)`;
-  const details = [...failures, ...(evidence ? [`Capture and trace: ${evidence}`] : [])];
-  return [heading, ...details].join('\n').replaceAll('\n', '\n      ');
+  return [heading, ...detailsOf(result)].join('\n').replaceAll('\n', '\n      ');
 }
 
 /** A line for each row and a column for each kernel, the first line being the heading. */

@@ -6,7 +6,7 @@ import type { Result, Row } from './row.ts';
 import type { Topology } from './topology.ts';
 import { Trial } from './trial.ts';
 
-export interface RunOptions {
+interface RunOptions {
   readonly output: string;
   /** Keep the evidence of rows that pass, too. */
   readonly keep: boolean;

@@ -4,10 +4,9 @@ import { BROADCAST_MAC, ETHER_TYPE, MAC_LENGTH, multicastMac } from '../wire/eth
 import { isUnicast, isUnspecified } from '../wire/ip.ts';
 import { ALL_NODES, encodeNeighborMessage, parseNeighborMessage, solicitedNode } from '../wire/ndp.ts';
 import type { Evidence } from './neighbours.ts';
-import { inPrefix } from './options.ts';
-import type { Prefix } from './rtnetlink.ts';
+import { inPrefix, type Prefix } from './prefixes.ts';
 
-export interface Station {
+interface Station {
   readonly mac: Buffer;
   readonly prefixes: readonly Prefix[];
   sendFrame(destination: Buffer, etherType: number, payload: Buffer): void;

@@ -7,8 +7,9 @@ import { isUnicastMac, MAC_LENGTH, parseMac } from '../wire/ethernet.ts';
 import { isLinkLocal, isUnicast } from '../wire/ip.ts';
 import { checkMtuFits, requireDevice } from './devices.ts';
 import { LinkError } from './errors.ts';
-import { badOption, checkMtu, checkOptionNames, inPrefix, listOf, requireAddresses, withPrefix } from './options.ts';
-import { type Device, type Prefix, Rtnetlink } from './rtnetlink.ts';
+import { badOption, checkMtu, checkOptionNames, listOf, requireAddresses } from './options.ts';
+import { inPrefix, type Prefix, withPrefix } from './prefixes.ts';
+import { type Device, Rtnetlink } from './rtnetlink.ts';
 
 /** Each takes an instruction of the socket filter, whose jumps are short. */
 const MOST_ADDRESSES = 128;

@@ -14,7 +14,7 @@ import { openEthernetSocket } from './ethernet-socket.ts';
 import { FrameWriter } from './frame-writer.ts';
 import { LocalErrors } from './local-errors.ts';
 import { Neighbours, RETRANS_TIMER } from './neighbours.ts';
-import { inPrefix } from './options.ts';
+import { inPrefix } from './prefixes.ts';
 import { Rtnetlink } from './rtnetlink.ts';
 import { VIRTIO_HEADER_LENGTH } from './virtio.ts';
 

@@ -5,7 +5,7 @@ import { forEachSegment } from './segmentation.ts';
 import { SendFailures } from './send-failures.ts';
 import { isOffloaded, VIRTIO_HEADER_LENGTH, writeVirtioHeader } from './virtio.ts';
 
-export interface Framing {
+interface Framing {
   /** Whether the descriptor expects a virtio header. */
   readonly virtio: boolean;
   readonly offload: boolean;

@@ -14,7 +14,7 @@ const MOST_UNRESOLVED = 256;
 const MOST_WAITING_PACKETS = 128;
 const MOST_WAITING_BYTES = 16 * 1024;
 
-export interface NeighbourActions {
+interface NeighbourActions {
   /** Asks who has the address: the station `mac`, or everyone. */
   solicit(address: IpAddress, mac: Buffer | undefined): void;
   transmit(packet: OutboundPacket, mac: Buffer): void;

@@ -1,11 +1,10 @@
 import { inspect } from 'node:util';
 import type { InterfaceAddress } from '../stack/link.ts';
-import { IpAddress } from '../wire/address.ts';
 import { isLoopback, isUnicast } from '../wire/ip.ts';
 import { MAX_IP_LENGTH } from '../wire/ip-header.ts';
 import { IPV6_MINIMUM_MTU } from '../wire/ipv6.ts';
 import { LinkError } from './errors.ts';
-import type { Prefix } from './rtnetlink.ts';
+import { type Prefix, parseInterfaceAddress, withPrefix } from './prefixes.ts';
 
 /** Every IPv4 host takes datagrams of this size (RFC 791 §3.1). */
 const LEAST_MTU = 576;
@@ -57,35 +56,14 @@ export function listOf<T>(value: T | readonly T[] | undefined): readonly T[] {
   return value === undefined ? [] : ([value].flat() as T[]);
 }
 
-/** A prefix that was left out is taken to be that of the usual subnet. */
-export function withPrefix({ address, prefixLength }: InterfaceAddress): Prefix {
-  return { address, prefixLength: prefixLength ?? (address.family === 4 ? 24 : 64) };
-}
-
-/** Parses `10.99.0.1/24` or `fd00::1/64`. */
-export function parsePrefix(what: string, text: unknown): Prefix {
-  const [, host = '', length] = (typeof text === 'string' && /^([^/]+)(?:\/(\d{1,3}))?$/.exec(text.trim())) || [];
-  const address = IpAddress.parse(host);
-  if (address === undefined || Number(length ?? 0) > address.byteLength * 8) {
-    throw badOption(`The ${what} ${inspect(text)} is not valid: write it like 10.99.0.1/24 or fd00:99::1/64.`);
+/** The kernel's end of a TUN device. */
+export function parseHostAddress(text: unknown): Prefix {
+  const parsed = parseInterfaceAddress(text);
+  if (parsed === undefined) {
+    throw badOption(`The host address ${inspect(text)} is not valid: write it like 10.99.0.1/24 or fd00:99::1/64.`);
   }
-  if (!isUnicast(address) || isLoopback(address)) {
-    throw badOption(`The ${what} ${address} is reserved: choose an ordinary one, such as 10.99.0.1/24.`);
+  if (!isUnicast(parsed.address) || isLoopback(parsed.address)) {
+    throw badOption(`The host address ${parsed.address} is reserved: choose an ordinary one, such as 10.99.0.1/24.`);
   }
-  return withPrefix({ address, prefixLength: length === undefined ? undefined : Number(length) });
-}
-
-export function formatPrefix({ address, prefixLength }: Prefix): string {
-  return `${address}/${prefixLength}`;
-}
-
-export function inPrefix(address: IpAddress, { address: base, prefixLength: length }: Prefix): boolean {
-  const agree = (difference: number, bits: number) => Math.clz32(difference) >= Math.min(bits, 32);
-  return (
-    address.family === base.family &&
-    agree(address.w0 ^ base.w0, length) &&
-    agree(address.w1 ^ base.w1, length - 32) &&
-    agree(address.w2 ^ base.w2, length - 64) &&
-    agree(address.w3 ^ base.w3, length - 96)
-  );
+  return withPrefix(parsed);
 }

@@ -38,7 +38,7 @@ export function openRawSocket(family: number, protocol: number): number {
   }
 }
 
-export interface PacketSocketOptions extends Pick<Reception, 'accept'> {
+interface PacketSocketOptions extends Pick<Reception, 'accept'> {
   readonly etherType: number;
   /** 0 for every device. */
   readonly deviceIndex: number;

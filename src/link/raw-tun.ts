@@ -1,10 +1,10 @@
 import { NO_BYTES } from '../wire/segment.ts';
 import { deviceGone } from './devices.ts';
-import { listOf, parsePrefix } from './options.ts';
+import { listOf, parseHostAddress } from './options.ts';
 import { PacketIo } from './packet-io.ts';
 import { openTunDevice } from './tun-device.ts';
 
-export interface RawTunOptions {
+interface RawTunOptions {
   name: string;
   hostAddress?: string | readonly string[];
   mtu?: number;
@@ -27,7 +27,7 @@ export interface RawTun {
 
 /** A TUN device with no stack on it and no offload, for a program that forwards packets. */
 export function openRawTun(options: RawTunOptions): RawTun {
-  const hostAddresses = listOf(options.hostAddress).map((text) => parsePrefix('host address', text));
+  const hostAddresses = listOf(options.hostAddress).map(parseHostAddress);
   const { fd, name } = openTunDevice({ name: options.name, hostAddresses, mtu: options.mtu, offload: false });
   const ignore = () => {};
   const events = { receive: options.onPacket, endBatch: options.onBatchEnd ?? ignore, writable: ignore, drop: ignore };

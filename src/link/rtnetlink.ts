@@ -2,6 +2,7 @@ import { IpAddress } from '../wire/address.ts';
 import { addon, READABLE } from './addon.ts';
 import { codeOf } from './errors.ts';
 import { type Attribute, NetlinkSocket, parseAttributes } from './netlink.ts';
+import type { Prefix } from './prefixes.ts';
 import { AF_INET, AF_INET6, socketFamily, uint32 } from './sockets.ts';
 
 // The kernel's devices, addresses and routes, by the names of rtnetlink(7).
@@ -32,12 +33,7 @@ export interface Device {
   readonly mac: Buffer | undefined;
 }
 
-export interface Prefix {
-  readonly address: IpAddress;
-  readonly prefixLength: number;
-}
-
-export interface DeviceAddress extends Prefix {
+interface DeviceAddress extends Prefix {
   readonly deviceIndex: number;
 }
 

@@ -1,14 +1,14 @@
 import { addon } from './addon.ts';
 import { deviceGone } from './devices.ts';
 import { codeOf, isDenied, LinkError } from './errors.ts';
-import { formatPrefix } from './options.ts';
-import { type Device, type Prefix, Rtnetlink } from './rtnetlink.ts';
+import { formatPrefix, type Prefix } from './prefixes.ts';
+import { type Device, Rtnetlink } from './rtnetlink.ts';
 import { settingUp } from './sockets.ts';
 
 /** Packets that the kernel holds while the process pauses. Its default of 500 lasts 6 ms at 1 Gbit/s. */
 const QUEUE_LENGTH = 8192;
 
-export interface TunSettings {
+interface TunSettings {
   /** Left out, the first free one of ebb0, ebb1 and so on. */
   readonly name: string | undefined;
   readonly hostAddresses: readonly Prefix[];

@@ -8,14 +8,12 @@ import {
   checkDeviceName,
   checkMtu,
   checkOptionNames,
-  formatPrefix,
-  inPrefix,
   listOf,
-  parsePrefix,
+  parseHostAddress,
   requireAddresses,
 } from './options.ts';
 import { PacketIo } from './packet-io.ts';
-import type { Prefix } from './rtnetlink.ts';
+import { formatPrefix, inPrefix, type Prefix } from './prefixes.ts';
 import { openTunDevice, type TunDevice } from './tun-device.ts';
 
 export interface TunOptions {
@@ -35,7 +33,7 @@ export function tun(options: TunOptions = {}): Link {
     async open(addresses, events) {
       checkOptionNames('tun', options, ['name', 'hostAddress', 'mtu', 'offload']);
       const { name, mtu, offload = true } = options;
-      const hostAddresses = listOf(options.hostAddress).map((text) => parsePrefix('host address', text));
+      const hostAddresses = listOf(options.hostAddress).map(parseHostAddress);
       if (name !== undefined) checkDeviceName(name);
       checkMtu(mtu, [...addresses, ...hostAddresses]);
       requireAddresses('a TUN device', addresses, '10.99.0.2');

@@ -1,10 +1,10 @@
+import { parseInterfaceAddress } from '../link/prefixes.ts';
 import { Host } from '../stack/host.ts';
 import type { Limits } from '../stack/limits.ts';
 import type { InterfaceAddress, Link, OpenLink } from '../stack/link.ts';
 import { invalidOption, type TcpOptions } from '../tcp/options.ts';
 import type { Note } from '../trace/format.ts';
 import type { Recorder } from '../trace/recorder.ts';
-import { IpAddress } from '../wire/address.ts';
 import { isLogger, type Logger } from './diagnostics.ts';
 import { Driver } from './driver.ts';
 import { checkTcpOptions } from './settings.ts';
@@ -40,7 +40,7 @@ export async function createStack(options: StackOptions): Promise<Stack> {
   const { limits, logger, pcap, trace } = options;
   if (logger !== undefined && !isLogger(logger)) throw invalidOption('logger', 'a pino logger', logger);
   const settings = checkTcpOptions(options);
-  const addresses = [options.address ?? []].flat().map(parseInterfaceAddress);
+  const addresses = [options.address ?? []].flat().map(checkOwnAddress);
   const driver = new Driver();
   // Loaded before the link opens: no packet may arrive while the host does not exist.
   const tracing = pcap === undefined && trace === undefined ? undefined : await import('../trace/recorder.ts');
@@ -72,11 +72,8 @@ export async function createStack(options: StackOptions): Promise<Stack> {
   }
 }
 
-function parseInterfaceAddress(text: string): InterfaceAddress {
-  const [, host = '', prefix] = (typeof text === 'string' && /^([^/]+)(?:\/(\d{1,3}))?$/.exec(text.trim())) || [];
-  const address = IpAddress.parse(host);
-  if (address === undefined || Number(prefix ?? 0) > address.byteLength * 8) {
-    throw invalidOption('address', 'an IP address such as "10.99.0.2" or "fd00::2/64"', text);
-  }
-  return prefix === undefined ? { address } : { address, prefixLength: Number(prefix) };
+function checkOwnAddress(text: string): InterfaceAddress {
+  const address = parseInterfaceAddress(text);
+  if (address) return address;
+  throw invalidOption('address', 'an IP address such as "10.99.0.2" or "fd00::2/64"', text);
 }

@@ -2,7 +2,7 @@ import { constants } from 'node:os';
 import { getSystemErrorMap, inspect } from 'node:util';
 
 /** An error as `node:net` reports one from the kernel. */
-export interface SystemError extends Error {
+interface SystemError extends Error {
   code: string;
   errno: number;
   syscall: string;

@@ -30,7 +30,7 @@ export interface ConnectOptions extends SocketOptions, DialOptions {
 }
 
 /** How a server hands over a connection. */
-export interface Accepted {
+interface Accepted {
   readonly connection: Connection;
   readonly paused: boolean;
   readonly onDestroy: () => void;

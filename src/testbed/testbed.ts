@@ -22,7 +22,7 @@ export interface TestbedOptions extends Pick<EmulatorOptions, 'precise'> {
 
 /** One end of a connection: the kernel with this congestion control, or a stack made by that side. */
 export type End = KernelAlgorithm | Stack;
-export type SocketOf<E extends End> = E extends Stack ? Socket : net.Socket;
+type SocketOf<E extends End> = E extends Stack ? Socket : net.Socket;
 
 const DEVICES = { client: 'path-client', server: 'path-server' };
 

@@ -43,7 +43,7 @@ export class RecordingUser implements ConnectionUser {
   }
 }
 
-export interface Accepted {
+interface Accepted {
   connection: Connection;
   user: RecordingUser;
 }

@@ -45,7 +45,7 @@ export async function newHost(): Promise<TestHost> {
   return new TestHost(namespace);
 }
 
-export interface RunOptions extends SpawnOptionsWithoutStdio {
+interface RunOptions extends SpawnOptionsWithoutStdio {
   input?: string | Buffer;
 }
 

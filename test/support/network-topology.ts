@@ -10,7 +10,7 @@ export interface Topology {
 }
 
 /** One end of a cable. Without addresses it is a port of the bridge `br0`. */
-export interface CableEnd {
+interface CableEnd {
   host: TestHost;
   device: string;
   addresses?: string[];

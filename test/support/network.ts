@@ -9,7 +9,7 @@ export type { Outcome, Program } from './network-program.ts';
 export { cable, overBridge, overNat, overRouter, overVeth, type Topology } from './network-topology.ts';
 
 /** A program on the PATH; `root` for other users to become, which a user namespace lacks; or a check of one's own. */
-export type Need = string | (() => string | undefined);
+type Need = string | (() => string | undefined);
 
 function whyNot(need: Need): string | undefined {
   if (typeof need === 'function') return need();

@@ -3,7 +3,7 @@ import type net from 'node:net';
 import { onTestFinished } from 'vitest';
 
 /** What `node:net` and a stack have in common. */
-export type NetModule = Pick<typeof net, 'connect' | 'createConnection' | 'createServer' | 'Socket'>;
+type NetModule = Pick<typeof net, 'connect' | 'createConnection' | 'createServer' | 'Socket'>;
 
 export interface Peers {
   client: NetModule;

@@ -1,6 +1,6 @@
 import { constants } from 'node:os';
 
-export type LinkErrorCode =
+type LinkErrorCode =
   | 'ERR_LINK_UNSUPPORTED'
   | 'ERR_LINK_PRIVILEGE'
   | 'ERR_LINK_OPTION'

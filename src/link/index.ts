@@ -1,4 +1,4 @@
-export { LinkError, type LinkErrorCode } from './errors.ts';
+export { LinkError } from './errors.ts';
 export { ethernet } from './ethernet.ts';
 export type { EthernetOptions } from './ethernet-settings.ts';
 export { type HostInterfaceOptions, hostInterface } from './host-interface.ts';

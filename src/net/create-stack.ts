@@ -26,10 +26,10 @@ export interface StackOptions extends TcpOptions {
 
 const recordings = new WeakMap<Stack, { recorder: Recorder; driver: Driver }>();
 
-/** Adds a line to the stack's trace, if it has one, at the present time less `age` milliseconds. Not public. */
-export function noteInTrace(stack: Stack, note: Note, age = 0): void {
+/** Adds a line to the stack's trace, if it has one. Not public. */
+export function noteInTrace(stack: Stack, note: Note): void {
   const recording = recordings.get(stack);
-  recording?.recorder.note(recording.driver.now() - age, note);
+  recording?.recorder.note(recording.driver.now(), note);
 }
 
 /** Opens the link and starts a stack on it. If that fails, nothing is left open. */

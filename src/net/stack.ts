@@ -33,10 +33,10 @@ export interface StackParts extends RuntimeParts {
   readonly trouble: { warn(message: string): void; fail(error: Error): void };
 }
 
-export interface CloseResult {
+type CloseResult = {
   /** Connections that were reset because the peer had not acknowledged everything in time. */
   readonly reset: number;
-}
+};
 
 /** One TCP/IP host on one link. It stands in for the `net` module, so those members work when detached from it. */
 export class Stack extends EventEmitter<{ warning: [Error & { code: string }]; error: [Error]; close: [] }> {

@@ -33,6 +33,7 @@ export class Connections implements ConnectionContext, TimeWaitOwner {
   readonly buffers: BufferPool;
   readonly baseDelays = new SharedBaseDelays();
   lastStall = -Infinity;
+  stallLength = 0;
   orphans = 0;
   timeWait = 0;
 
@@ -142,6 +143,12 @@ export class Connections implements ConnectionContext, TimeWaitOwner {
     else this.#parts.scheduler.wakeAt(record, record.expires);
   }
 
+  noteStall(length: number): void {
+    const now = this.now();
+    this.stallLength = Math.max(length, this.stallLength - (now - this.lastStall));
+    this.lastStall = now;
+  }
+
   get trace(): ConnectionContext['trace'] {
     return this.#parts.monitor.trace;
   }
@@ -191,9 +198,9 @@ export class Connections implements ConnectionContext, TimeWaitOwner {
     const { monitor } = this.#parts;
     const refused = this.isFull;
     const listener = this.#takePending(connection);
-    if (listener === undefined) return;
-    if (refused) {
-      monitor.drop('connectionLimit');
+    if (listener === undefined || refused) {
+      if (listener) monitor.drop('connectionLimit');
+      // Also one that was reset meanwhile: nobody will read the data that it holds.
       connection.abort();
       return;
     }

@@ -3,7 +3,7 @@ const SPARE_BYTES_PER_SIZE = 1024 * 1024;
 
 /** All the buffer memory of one stack, in sizes that are powers of two, under one limit. */
 export class BufferPool {
-  /** Bytes that connections hold now. */
+  /** Bytes that connections hold now, in these buffers or in chunks of their own. */
   used = 0;
   readonly limit: number;
   readonly #spares = new Map<number, Buffer[]>();

@@ -14,26 +14,29 @@ export class ReceiveBuffer {
   /** Data in order that precedes the ring's. */
   readonly #chunks: Buffer[] = [];
   readonly #ring: ByteRing;
+  readonly #pool: BufferPool;
 
   constructor(pool: BufferPool) {
     this.#ring = new ByteRing(pool, 1);
+    this.#pool = pool;
   }
 
   /** Copies what memory allows, and returns that count. */
   store(position: number, segment: Segment, from: number, length: number, userIsReading: boolean): number {
     const ring = this.#ring;
-    const ownChunk = length >= OWN_CHUNK || this.#chunks.length === 0;
+    const ownChunk = (length >= OWN_CHUNK || this.#chunks.length === 0) && this.#pool.hasRoomFor(length);
     if (!userIsReading || !ownChunk || !ring.isEmpty || position !== ring.start) {
       return ring.write(position, segment.payload, from, length);
     }
     this.#chunks.push(chunkOf(segment, from, length));
+    this.#pool.used += length;
     ring.discardTo(position + length);
     return length;
   }
 
   /** The next chunk, given that the data is complete up to `end`, which must lie beyond `taken`. */
   take(end: number): Buffer {
-    const chunk = this.#chunks.shift() ?? this.#takeFromRing(end);
+    const chunk = this.#takeOwnChunk() ?? this.#takeFromRing(end);
     this.taken += chunk.length;
     return chunk;
   }
@@ -41,13 +44,19 @@ export class ReceiveBuffer {
   /** Drops everything, as if the user had taken it up to `end`. */
   discard(end: number): void {
     this.taken = end;
-    this.#chunks.length = 0;
+    while (this.#takeOwnChunk());
     this.#ring.discardTo(Math.max(end, this.#ring.end));
   }
 
   /** Drops the data out of order, given that it is complete up to `end`. */
   discardAbove(end: number): void {
     this.#ring.truncate(end);
+  }
+
+  #takeOwnChunk(): Buffer | undefined {
+    const chunk = this.#chunks.shift();
+    this.#pool.used -= chunk?.length ?? 0;
+    return chunk;
   }
 
   #takeFromRing(end: number): Buffer {

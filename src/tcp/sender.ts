@@ -9,13 +9,15 @@ import { Rack } from './recovery/rack.ts';
 import { Recovery } from './recovery/recovery.ts';
 import { MAX_RETRIES } from './recovery/retransmission-timer.ts';
 import { Scoreboard } from './recovery/scoreboard.ts';
-import { RttEstimator } from './rtt.ts';
+import { MAX_RTO, RttEstimator } from './rtt.ts';
 import { SendBuffer } from './send-buffer.ts';
 import { SendWindow } from './send-window.ts';
 import { Transmitter } from './transmitter.ts';
 
 /** Timeouts of one segment after which the path may be an MTU black hole (RFC 4821 §7.7). */
 const BLACK_HOLE_RETRIES = 2;
+/** No run of retransmissions lasts longer. */
+const LONGEST_RETRYING = (MAX_RETRIES + 1) * MAX_RTO;
 
 /** The sending half of a connection: takes in ACKs and runs the timers. `Transmitter` decides what goes out. */
 export class Sender {
@@ -152,12 +154,16 @@ export class Sender {
     }
   }
 
-  /** The user timeout; and once the user has ended, a window that stays shut must not hold the connection for ever. */
+  /**
+   * The user timeout. And once the user has ended, nothing may hold the connection for ever: not a window that stays
+   * shut, nor one that shuts and opens to restart the retransmissions, nor a link that stays full.
+   */
   get #giveUpAt(): number {
     const { settings, context } = this.#connection;
     if (!this.isPending) return Infinity;
     const shut = this.window.size === 0 || this.#persistAt < Infinity;
-    const lingerEnd = shut ? Math.max(this.#progressAt, this.endedAt) + context.limits.lingerTimeout : Infinity;
+    const patience = context.limits.lingerTimeout + (shut ? 0 : Math.max(LONGEST_RETRYING, settings.userTimeout));
+    const lingerEnd = Math.max(this.#progressAt, this.endedAt) + patience;
     return Math.min(lingerEnd, this.#progressAt + (settings.userTimeout || Infinity));
   }
 

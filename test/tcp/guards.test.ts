@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { established, inFlight, MSS, pattern, RTT } from './script.ts';
+import { established, inFlight, listening, MSS, pattern, RTT } from './script.ts';
 
 describe('blind attacks (RFC 5961)', () => {
   it('takes a reset at RCV.NXT, challenges one in the window, and ignores the rest', () => {
@@ -86,6 +86,21 @@ describe('a lying peer', () => {
     expect(s.inject('. 120002:120003').info.receiveWindow).toBe(128 * 1024);
   });
 
+  it.each([
+    ['. 1:11', 'R 11'],
+    ['. 130000:130001', 'R 1'],
+  ])('leaves nothing held by sending %s and a reset before the connection is handed over', (data, reset) => {
+    const s = listening().inject('S 0').expect('S. 0').inject(data, reset);
+    expect(s.bare.host.stats()).toMatchObject({ connections: 0, bufferBytes: 0 });
+  });
+
+  it('cannot keep an orphan by shutting and opening its window', () => {
+    const s = established().write(5000);
+    s.connection.close();
+    for (let minute = 0; minute < 40; minute++) s.wait(60_000).inject('. win 0', '. win 65535');
+    expect([s.state, s.bare.busy]).toEqual(['CLOSED', false]);
+  });
+
   it('cannot put data after its FIN, or a FIN before its data', () => {
     const after = established().inject('F. 11').inject('. 1:31');
     expect([after.received, after.state]).toEqual([pattern(1, 11), 'CLOSE-WAIT']);
@@ -113,6 +128,15 @@ describe('with buffer memory short', () => {
     expect([s.received.equals(pattern(1, 40_001)), s.user.ended]).toEqual([true, true]);
   });
 
+  it('counts the large segments that a paused program has not taken', () => {
+    const s = established();
+    s.user.onData = () => false;
+    s.inject('. 1:10001', '. 10001:70001', '. 70001:130001');
+    expect(s.bare.host.stats().bufferBytes).toBe(120_000);
+    s.connection.close();
+    expect(s.bare.host.stats().bufferBytes).toBe(0);
+  });
+
   it('counts what it has no memory for, and still moves data both ways', () => {
     const s = squeezed().inject('. 2:40001').inject('. 100001:100002');
     expect(s.bare.drops.memoryLimit).toBe(1);
@@ -120,4 +144,13 @@ describe('with buffer memory short', () => {
     for (let n = 0; n < 60; n++) s.inject(`. ack ${s.connection.sender.scoreboard.nxt}`);
     expect([s.info.bytesAcked, s.inject('. 1:2 ack 50001').received.length]).toEqual([50 * MSS, 40_000]);
   });
+});
+
+it('gives up on an orphan whose link stays full', () => {
+  const s = established();
+  s.bare.room = 0;
+  s.inject('. 1:11').write(10);
+  s.connection.close();
+  expect(s.wait(30 * 60_000).state).toBe('FIN-WAIT-1');
+  expect([s.wait(5 * 60_000).state, s.bare.busy]).toEqual(['CLOSED', false]);
 });

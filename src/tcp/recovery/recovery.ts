@@ -184,7 +184,7 @@ export class Recovery {
     if (!undo) return;
     if (isRepairing && undo.echoesOriginal(feedback)) {
       this.#undo('timestamps');
-    } else if (feedback.dsackEnd > 0 && undo.onDsack(feedback, this.#connection.context.limits.scoreboardRanges)) {
+    } else if (feedback.dsackEnd > 0 && undo.onDsack(feedback)) {
       if (undo.kind === 'fast') this.detector.onSpurious?.(undo.kind);
       if (undo.allDuplicated && this.#scoreboard.lostBytes === 0) this.#undo('dsack');
     }

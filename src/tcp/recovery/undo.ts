@@ -3,6 +3,9 @@ import { RangeSet } from '../range-set.ts';
 import type { Feedback } from './feedback.ts';
 import type { Range } from './range.ts';
 
+/** Honest D-SACKs cover what was resent in few more pieces than it had. A peer could send them a byte at a time. */
+const SPARE_PIECES = 64;
+
 /** The window before a reduction, and the evidence that every retransmission since was needless. */
 export class Undo {
   readonly kind: EpisodeKind;
@@ -28,8 +31,9 @@ export class Undo {
   }
 
   /** Counts the ACK's D-SACK block. Returns whether it answers one of our retransmissions. */
-  onDsack({ dsackStart, dsackEnd }: Feedback, maxBlocks: number): boolean {
-    if (this.#retransmitted.nextAbsent(dsackStart) < dsackEnd || this.#duplicated.size >= maxBlocks) return false;
+  onDsack({ dsackStart, dsackEnd }: Feedback): boolean {
+    if (this.#retransmitted.nextAbsent(dsackStart) < dsackEnd) return false;
+    if (this.#duplicated.size >= this.#retransmitted.size + SPARE_PIECES) return false;
     this.#unanswered -= this.#duplicated.add(dsackStart, dsackEnd);
     return true;
   }

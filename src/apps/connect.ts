@@ -8,8 +8,3 @@ export function endpointOf(url: URL): { host: string; port: number } {
   const host = url.hostname.replace(/^\[(.*)\]$/, '$1');
   return { host, port: Number(url.port || (url.protocol === 'https:' ? 443 : 80)) };
 }
-
-/** Node's `code` for an error, or '' if it has none. */
-export function codeOf(error: unknown): string {
-  return error instanceof Error && 'code' in error ? String(error.code) : '';
-}

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
-import { codeOf } from '../apps/connect.ts';
 import type { Service } from '../apps/service.ts';
+import { codeOf } from '../link/errors.ts';
 import { Failure } from './failure.ts';
 import { stopSignal } from './signals.ts';
 import type { Running } from './with-stack.ts';

@@ -1,8 +1,8 @@
 import { opendirSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { codeOf } from '../apps/connect.ts';
 import { startEchoServer } from '../apps/serve/echo.ts';
 import { startFileServer } from '../apps/serve/file-server.ts';
+import { codeOf } from '../link/errors.ts';
 import { Failure, parseFlag } from './failure.ts';
 import type { ServeFlags } from './flags/serve.ts';
 import { authority, explainListenFailure, serveUntilStopped } from './listening.ts';

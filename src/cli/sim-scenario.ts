@@ -1,5 +1,5 @@
 import { readFile, stat } from 'node:fs/promises';
-import { codeOf } from '../apps/connect.ts';
+import { codeOf } from '../link/errors.ts';
 import type { PathOptions } from '../sim/path/options.ts';
 import type { FlowOptions, Scenario } from '../sim/scenario.ts';
 import { parseScenario } from '../sim/scenario-file.ts';

@@ -20,8 +20,9 @@ export class LinkError extends Error {
 }
 
 /** The `code` of a failed system call, such as `EPERM`. */
-export function codeOf(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException | undefined)?.code;
+/** Node's `code` for an error, or '' if it has none. */
+export function codeOf(error: unknown): string {
+  return error instanceof Error && 'code' in error ? String(error.code) : '';
 }
 
 export function isDenied(error: unknown): boolean {

@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import { performance } from 'node:perf_hooks';
 import type { LinkEvents, OutboundPacket } from '../stack/link.ts';
 import { NO_BYTES } from '../wire/segment.ts';
 import { addon, READABLE, RECORD, WRITABLE } from './addon.ts';
@@ -19,10 +20,7 @@ const MOST_BATCHES_IN_DRAIN = 128;
 export const MOST_WAITING_BYTES = 1024 * 1024;
 
 export type PacketEvents = Pick<LinkEvents, 'receive' | 'endBatch' | 'writable' | 'drop'>;
-export type PacketParts = Pick<
-  OutboundPacket,
-  'header' | 'headerLength' | 'payload' | 'payloadStart' | 'payloadLength'
->;
+type PacketParts = Pick<OutboundPacket, 'header' | 'headerLength' | 'payload' | 'payloadStart' | 'payloadLength'>;
 
 export interface Reception {
   readonly source: 'tun' | 'packet socket';
@@ -150,11 +148,15 @@ export class PacketIo {
     if (count < 0) reception.failed(count);
     if (count <= 0) return 0;
     this.#expectsLarge = false;
-    for (let index = 0; index < count && !this.closed; index++) this.#deliver(reception, buffer, index * RECORD.size);
+    const readAt = count > 1 ? performance.now() : 0;
+    for (let index = 0; index < count && !this.closed; index++) {
+      // The time that the packets before it took is ours, not the network's.
+      this.#deliver(reception, buffer, index * RECORD.size, index === 0 ? 0 : performance.now() - readAt);
+    }
     return count;
   }
 
-  #deliver(reception: Reception, buffer: Buffer, record: number): void {
+  #deliver(reception: Reception, buffer: Buffer, record: number, sinceRead: number): void {
     const records = this.#records;
     const { virtio } = reception;
     const first = records[record + RECORD.start] as number;
@@ -168,7 +170,7 @@ export class PacketIo {
     if (start >= end) this.#events.drop('linkMalformed');
     else if (reception.accept === undefined || reception.accept(buffer, frame, start, end)) {
       const trusted = virtio && vouchesForChecksum(buffer, first);
-      const age = (records[record + RECORD.ageMicroseconds] as number) / 1000;
+      const age = sinceRead + (records[record + RECORD.ageMicroseconds] as number) / 1000;
       const segmentSize = virtio ? mergedSegmentSize(buffer, first) : 0;
       this.#events.receive(buffer, start, end, trusted, segmentSize, age, handedOver);
     }

@@ -109,8 +109,7 @@ function configure(kernel: Rtnetlink, device: Device, { hostAddresses, mtu = dev
       kernel.addAddress(index, prefix);
     } catch (error) {
       if (codeOf(error) === 'EPERM') throw denied(error, `address add ${formatPrefix(prefix)} dev ${name}`);
-      if (prefix.address.family === 4 || !['EACCES', 'EOPNOTSUPP', 'ENOTSUP'].includes(codeOf(error) ?? ''))
-        throw error;
+      if (prefix.address.family === 4 || !['EACCES', 'EOPNOTSUPP', 'ENOTSUP'].includes(codeOf(error))) throw error;
       const message = `IPv6 is switched off on ${name}: use IPv4 addresses, or run "sudo sysctl net.ipv6.conf.default.disable_ipv6=0".`;
       throw new LinkError('ERR_LINK_UNSUPPORTED', message, error);
     }

@@ -2,12 +2,12 @@ import { parseInterfaceAddress } from '../link/prefixes.ts';
 import { Host } from '../stack/host.ts';
 import type { Limits } from '../stack/limits.ts';
 import type { InterfaceAddress, Link, OpenLink } from '../stack/link.ts';
-import { invalidOption, type TcpOptions } from '../tcp/options.ts';
+import { invalidOption } from '../tcp/invalid-option.ts';
+import { resolveSettings, type TcpOptions } from '../tcp/options.ts';
 import type { Note } from '../trace/format.ts';
 import type { Recorder } from '../trace/recorder.ts';
 import { isLogger, type Logger } from './diagnostics.ts';
 import { Driver } from './driver.ts';
-import { checkTcpOptions } from './settings.ts';
 import { Stack, type StackParts } from './stack.ts';
 
 export interface StackOptions extends TcpOptions {
@@ -39,7 +39,7 @@ export async function createStack(options: StackOptions): Promise<Stack> {
   }
   const { limits, logger, pcap, trace } = options;
   if (logger !== undefined && !isLogger(logger)) throw invalidOption('logger', 'a pino logger', logger);
-  const settings = checkTcpOptions(options);
+  const settings = resolveSettings(options);
   const addresses = [options.address ?? []].flat().map(checkOwnAddress);
   const driver = new Driver();
   // Loaded before the link opens: no packet may arrive while the host does not exist.

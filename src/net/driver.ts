@@ -131,7 +131,9 @@ export class Driver implements Environment {
   /** Tells the host of a pause before it sees the packets and timers that waited through it. Returns the time. */
   #wake(): number {
     const now = this.now();
-    if (now - Math.max(this.#timerDue, this.#lastAwake) > STALL) this.#host?.noteStall();
+    const late = now - Math.max(this.#timerDue, this.#lastAwake);
+    // The pause may have begun up to a heartbeat before the timer was due.
+    if (late > STALL) this.#host?.noteStall(Math.min(now - this.#lastAwake, late + HEARTBEAT));
     this.#lastAwake = now;
     return now;
   }

@@ -3,13 +3,12 @@ import { addAbortListener, type EventEmitter } from 'node:events';
 import net from 'node:net';
 import type { Listener, ListenOptions } from '../stack/listeners.ts';
 import type { Connection } from '../tcp/connection.ts';
-import type { TcpOptions, TcpSettings } from '../tcp/options.ts';
+import { resolveSettings, type TcpOptions, type TcpSettings } from '../tcp/options.ts';
 import type { IpAddress } from '../wire/address.ts';
 import { checkPort, familyName, normalizeArguments, parseHost } from './arguments.ts';
 import { channels } from './diagnostics.ts';
 import { codedError, invalidType, refusal, stackClosed } from './errors.ts';
 import type { Runtime } from './runtime.ts';
-import { checkTcpOptions } from './settings.ts';
 import { Socket } from './socket.ts';
 
 export interface ServerOptions extends net.ServerOpts, TcpOptions {}
@@ -63,7 +62,7 @@ type NodeServer = net.Server & ServerInternals;
 /** Makes `server.listen()` listen on the stack in place of the kernel. */
 export function listenOnStack(runtime: Runtime, target: net.Server, tcpOptions: TcpOptions): void {
   const server = target as NodeServer;
-  const settings = checkTcpOptions(tcpOptions, runtime.settings);
+  const settings = resolveSettings(tcpOptions, runtime.settings);
   server.listen = (...args: unknown[]) => {
     const [options, listener] = normalizeArguments<net.ListenOptions>(args);
     if (server.listening) {

@@ -2,7 +2,7 @@ import type net from 'node:net';
 import { Duplex } from 'node:stream';
 import type { Connection } from '../tcp/connection.ts';
 import type { ConnectionInfo } from '../tcp/info.ts';
-import type { TcpOptions, TcpSettings } from '../tcp/options.ts';
+import { resolveSettings, type TcpOptions, type TcpSettings } from '../tcp/options.ts';
 import type { BackgroundOptions } from '../tcp/rledbat/types.ts';
 import { checkDuration, familyName, normalizeArguments } from './arguments.ts';
 import { channels } from './diagnostics.ts';
@@ -10,7 +10,6 @@ import { Dial, type DialOptions } from './dial.ts';
 import { codedError, stackClosed, systemError } from './errors.ts';
 import { readInto } from './onread.ts';
 import type { Runtime } from './runtime.ts';
-import { checkTcpOptions } from './settings.ts';
 import { type Chunks, Transport, type WriteCallback } from './transport.ts';
 
 export interface SocketOptions extends TcpOptions {
@@ -56,7 +55,7 @@ export class Socket extends Duplex {
   /** Programs use `stack.connect()` or `new stack.Socket()`. */
   constructor(runtime: Runtime, options: SocketOptions, accepted?: Accepted) {
     const { allowHalfOpen = false, highWaterMark, readableHighWaterMark, writableHighWaterMark, signal } = options;
-    const settings = accepted?.connection.settings ?? checkTcpOptions(options, runtime.settings);
+    const settings = accepted?.connection.settings ?? resolveSettings(options, runtime.settings);
     super({ allowHalfOpen, highWaterMark, readableHighWaterMark, writableHighWaterMark, signal, emitClose: false });
     this.#runtime = runtime;
     this.#settings = settings;
@@ -83,7 +82,7 @@ export class Socket extends Duplex {
   connect(...args: unknown[]): this {
     const [options, listener] = normalizeArguments<ConnectOptions>(args);
     const runtime = this.#runtime;
-    const settings = checkTcpOptions(options, this.#settings);
+    const settings = resolveSettings(options, this.#settings);
     const dial = new Dial(runtime, this, options, settings);
     if (listener) this.once('connect', listener);
     if (options.signal?.aborted && this.destroyed) return this;
@@ -119,7 +118,7 @@ export class Socket extends Duplex {
 
   /** Turns rLEDBAT on or off for what this socket receives, at any time. */
   setBackground(background: boolean | BackgroundOptions = true): this {
-    this.#settings = checkTcpOptions({ background }, this.#settings);
+    this.#settings = resolveSettings({ background }, this.#settings);
     const connection = this.#open;
     connection?.setBackground(background);
     if (connection && background) this.#runtime.checkBackground(connection);

@@ -4,13 +4,12 @@ import type https from 'node:https';
 import net from 'node:net';
 import type tls from 'node:tls';
 import type { StackStats } from '../stack/stats.ts';
-import type { TcpOptions } from '../tcp/options.ts';
+import { resolveSettings, type TcpOptions } from '../tcp/options.ts';
 import { checkDuration, normalizeArguments } from './arguments.ts';
 import * as clients from './clients.ts';
 import { codedError, invalidType } from './errors.ts';
 import { Runtime, type RuntimeParts } from './runtime.ts';
 import { listenOnStack, Server, type ServerOptions } from './server.ts';
-import { checkTcpOptions } from './settings.ts';
 import { abandonAtExit, abandonConnections, drainSockets, forgetAtExit, forgetConnections } from './shutdown.ts';
 import { type ConnectOptions, Socket, type SocketOptions } from './socket.ts';
 import { exposeThroughServer } from './wrappers.ts';
@@ -106,18 +105,18 @@ export class Stack extends EventEmitter<{ warning: [Error & { code: string }]; e
   }
 
   httpAgent(options: http.AgentOptions & TcpOptions = {}): http.Agent {
-    checkTcpOptions(options);
+    resolveSettings(options);
     return clients.httpAgent(this.connect, options);
   }
 
   httpsAgent(options: https.AgentOptions & TcpOptions = {}): https.Agent {
-    checkTcpOptions(options);
+    resolveSettings(options);
     return clients.httpsAgent(this.connect, options);
   }
 
   /** An undici `Agent`, for the `dispatcher` option of `fetch` and of undici. */
   dispatcher(options: clients.DispatcherOptions = {}): clients.Dispatcher {
-    checkTcpOptions(options);
+    resolveSettings(options);
     return clients.dispatcher(this.connect, options);
   }
 

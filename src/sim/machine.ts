@@ -25,7 +25,8 @@ export class Machine implements Alarm {
   #alarm = Number.POSITIVE_INFINITY;
   #wantsBatchEnd = false;
   #stalledUntil = 0;
-  #stalled = false;
+  /** Undefined while the process runs. */
+  #stalledSince: number | undefined;
   readonly #inbox: Packet[] = [];
   readonly #tasks: (() => void)[] = [];
 
@@ -63,14 +64,14 @@ export class Machine implements Alarm {
     clock.watch(this);
     for (const { at, duration } of stalls) {
       clock.at(at, () => {
-        this.#stalled = true;
+        this.#stalledSince ??= at;
         this.#stalledUntil = Math.max(this.#stalledUntil, at + duration);
       });
     }
   }
 
   get deadline(): number {
-    if (this.#stalled) return this.#stalledUntil;
+    if (this.#stalledSince !== undefined) return this.#stalledUntil;
     if (this.#wantsBatchEnd || this.#inbox.length > 0 || this.#tasks.length > 0) return this.#clock.now;
     return this.#speed === 1 ? this.#alarm : this.#alarm / this.#speed + NANOSECOND;
   }
@@ -87,8 +88,8 @@ export class Machine implements Alarm {
   /** One turn of the event loop: packets before timers, as on a device. */
   ring(): void {
     const { host } = this;
-    if (this.#stalled) host.noteStall();
-    this.#stalled = false;
+    if (this.#stalledSince !== undefined) host.noteStall(this.#clock.now - this.#stalledSince);
+    this.#stalledSince = undefined;
     if (this.#tasks.length > 0) for (const task of this.#tasks.splice(0)) task();
     const inbox = this.#inbox;
     if (inbox.length > 0 || this.#wantsBatchEnd) {

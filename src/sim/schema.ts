@@ -1,6 +1,5 @@
 import { z } from 'zod';
 import { DEFAULT_SETTINGS, resolveSettings, type TcpOptions } from '../tcp/options.ts';
-import { checkBackgroundOptions } from '../tcp/rledbat/options.ts';
 import { parseDuration, parsePercent, parseRate, parseSize } from '../units/index.ts';
 import type { PathOptions } from './path/options.ts';
 import { DEFAULT_DURATION, DEFAULT_SAMPLE_INTERVAL, flowName, type Scenario } from './scenario.ts';
@@ -129,11 +128,9 @@ function build(source: Source) {
 
   const background = parsed((given) => {
     const value = unquoted(given);
-    if (typeof value !== 'object' || value === null)
-      return resolveSettings({ background: value as boolean }).background;
-    const options = 'target' in value ? { ...value, target: read(parseDuration, value.target) } : value;
-    checkBackgroundOptions(options);
-    return options;
+    const hasTarget = typeof value === 'object' && value !== null && 'target' in value;
+    const options = hasTarget ? { ...value, target: read(parseDuration, value.target) } : value;
+    return resolveSettings({ background: options as TcpOptions['background'] }).background;
   });
   const tcp = fields({
     ...Object.fromEntries(Object.keys(DEFAULT_SETTINGS).map((name) => [name, word])),

@@ -127,9 +127,9 @@ export class Host {
     this.#parts.scheduler.runTimers();
   }
 
-  /** The process has just come back from a pause, which is not to be taken for network delay. */
-  noteStall(): void {
-    this.#connections.lastStall = this.#parts.scheduler.now();
+  /** The process has just come back from a pause of this length, which is not to be taken for network delay. */
+  noteStall(length: number): void {
+    this.#connections.noteStall(length);
     this.#parts.monitor.counters.stalls++;
   }
 

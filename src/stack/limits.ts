@@ -1,5 +1,5 @@
 import type { ConnectionLimits } from '../tcp/context.ts';
-import { invalidOption } from '../tcp/options.ts';
+import { invalidOption } from '../tcp/invalid-option.ts';
 
 /** Bounds on what peers can make a stack hold or do. docs/security.md says what happens at each. */
 export interface Limits extends ConnectionLimits {

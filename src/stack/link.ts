@@ -17,7 +17,7 @@ export interface LinkEvents {
    * One IP packet, `buffer[start, end)`. The bytes must stay unchanged until `endBatch` has returned.
    * @param checksumTrusted The kernel vouches for the transport checksum, or left it unfinished on purpose.
    * @param segmentSize The size of each segment that a merged packet stands for; otherwise 0.
-   * @param age Milliseconds for which the packet waited, where the kernel tells; otherwise 0.
+   * @param age Milliseconds for which the packet has waited, as far as the link knows.
    * @param handedOver The buffer holds this packet alone, and the link will not use it again.
    */
   receive(

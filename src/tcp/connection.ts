@@ -11,7 +11,6 @@ import { checkInvariants, negotiated, snapshot } from './inspect.ts';
 import type { TcpSettings } from './options.ts';
 import { sendAck, sendReset } from './output.ts';
 import { Receiver, segmentsIn } from './receiver.ts';
-import { checkBackgroundOptions } from './rledbat/options.ts';
 import type { BackgroundOptions } from './rledbat/types.ts';
 import { Sender } from './sender.ts';
 import type { TcpState } from './state.ts';
@@ -169,7 +168,6 @@ export class Connection implements Endpoints {
   }
 
   setBackground(background: boolean | BackgroundOptions): void {
-    if (typeof background === 'object') checkBackgroundOptions(background);
     const unchanged = background === this.#background;
     this.#background = background;
     if (unchanged || this.isClosed || this.handshake) return;

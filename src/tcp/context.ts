@@ -54,6 +54,8 @@ export interface ConnectionContext {
   now(): number;
   /** When the process last came back from a pause. A delay measured across that moment is too large. */
   readonly lastStall: number;
+  /** How long that pause was, or what remains of a longer one just before it. */
+  readonly stallLength: number;
   readonly limits: ConnectionLimits;
   readonly buffers: BufferPool;
   readonly baseDelays: SharedBaseDelays;

@@ -1,4 +1,6 @@
 import type { CongestionController } from './congestion/controller.ts';
+import { invalidOption } from './invalid-option.ts';
+import { checkBackgroundOptions } from './rledbat/options.ts';
 import type { BackgroundOptions } from './rledbat/types.ts';
 
 /** Choices for one connection. Given to a stack or a server, they are the defaults of its connections. */
@@ -105,11 +107,6 @@ export function resolveSettings(options: TcpOptions, defaults: TcpSettings = DEF
     if (expected !== undefined) throw invalidOption(name, expected, value);
     settings = { ...settings, [name]: value };
   }
+  if (typeof options.background === 'object') checkBackgroundOptions(options.background);
   return settings;
-}
-
-export function invalidOption(name: string, expected: string, value: unknown): TypeError {
-  const shown = typeof value === 'string' ? JSON.stringify(value) : String(value);
-  const error = new TypeError(`The option "${name}" must be ${expected}, not ${shown}.`);
-  return Object.assign(error, { code: 'ERR_INVALID_ARG_VALUE' });
 }

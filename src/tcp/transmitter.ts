@@ -11,7 +11,7 @@ import type { Sender } from './sender.ts';
 export const MAX_BURST = 65535 - 40 - 60;
 /** Segments that must follow an MTU probe, so that its loss shows without a timeout (RFC 4821 §7.4). */
 const SEGMENTS_AFTER_PROBE = 3;
-/** Only the end of a stall is known, so this much of the idle time before it is put down to it. */
+/** Past this a pause of the process counts as idleness too: the path may have changed meanwhile. */
 const LONGEST_STALL = 1000;
 
 /** Decides what to send next and how much of it: lost data first, then new data, within cwnd, window and pacing. */
@@ -107,7 +107,8 @@ export class Transmitter {
   /** A pause of the process is not idleness of the path. */
   #resume(now: number): void {
     if (this.#usable <= 0) return;
-    const stalled = Math.min(this.#connection.context.lastStall - this.idleSince, LONGEST_STALL);
+    const { lastStall, stallLength } = this.#connection.context;
+    const stalled = Math.min(lastStall - this.idleSince, stallLength, LONGEST_STALL);
     const idle = now - this.idleSince - Math.max(0, stalled);
     this.idleSince = Infinity;
     if (idle > 0) this.#sender.congestion.resumeAfter(idle);
@@ -145,8 +146,8 @@ export class Transmitter {
     const { congestion, scoreboard } = this.#sender;
     const { smss } = congestion;
     const most = Math.max(smss, MAX_BURST - (MAX_BURST % smss));
-    if (!this.#connection.settings.pacing || congestion.srtt === 0) return most;
-    return Math.min(most, this.#pacer.allowance(now, congestion.pacingRate(scoreboard.flightSize), smss));
+    const rate = this.#connection.settings.pacing ? congestion.pacingRate(now, scoreboard.flightSize) : Infinity;
+    return Math.min(most, this.#pacer.allowance(now, rate, smss));
   }
 
   /** Sends the next data as one oversized segment, if the search wants one and it is safe to (RFC 4821 §7.4). */

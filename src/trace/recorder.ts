@@ -1,5 +1,5 @@
 import type { Observer } from '../stack/environment.ts';
-import { invalidOption } from '../tcp/options.ts';
+import { invalidOption } from '../tcp/invalid-option.ts';
 import type { Note } from './format.ts';
 import { OutputFile } from './output-file.ts';
 import { PcapngWriter } from './pcapng.ts';

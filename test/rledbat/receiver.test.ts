@@ -166,9 +166,15 @@ describe('RLWND', () => {
 
   it('keeps growing, and still gives way, in a process that stalls in every round', () => {
     const sender = new ScriptedSender();
-    const change = () => Object.assign(sender.context, { lastStall: sender.now + 1 });
+    const change = () => Object.assign(sender.context, { lastStall: sender.now + 1, stallLength: 300 });
     expect(sender.rounds(8, { change }).receiver.rlwnd).toBeGreaterThan(40 * MSS);
     expect(sender.rounds(20, { change, forward: 120 }).receiver.info().yielding).toBe(true);
+  });
+
+  it('sees at once a queue that brief stalls cannot explain', () => {
+    const sender = warm();
+    const change = () => Object.assign(sender.context, { lastStall: sender.now + 1, stallLength: 15 });
+    expect(queue(sender.rounds(3, { change, forward: 120 }))).toBeGreaterThan(90);
   });
 
   it.each(controllers)('with %o, does not take a pause of the sender for a queue', (options) => {
@@ -196,6 +202,7 @@ describe('RLWND', () => {
     const echo = sender.acknowledge();
     const reply = sender.segment(MSS, sender.now + 20, echo);
     sender.context.lastStall = sender.now += stall;
+    sender.context.stallLength = stall;
     sender.deliver(reply);
     sender.rounds(1, { forward: 60 });
     expect(queue(sender)).toBeCloseTo(0);

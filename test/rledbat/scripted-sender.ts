@@ -31,14 +31,19 @@ export interface Round {
 /** Plays the sender and the path to one `Rledbat`, a round trip at a time. */
 export class ScriptedSender {
   readonly receiver: Rledbat;
-  readonly context: { lastStall: number; baseDelays: SharedBaseDelays; trace: undefined };
+  readonly context: { lastStall: number; stallLength: number; baseDelays: SharedBaseDelays; trace: undefined };
   now: number;
   rcvNxt = 1;
   readonly #timestamps: boolean;
   readonly #timestampOffset: number;
 
   constructor({ options = {}, timestamps = true, baseDelays, timestampOffset = 0, start = 0 }: Script = {}) {
-    this.context = { lastStall: -Infinity, baseDelays: baseDelays ?? new SharedBaseDelays(), trace: undefined };
+    this.context = {
+      lastStall: -Infinity,
+      stallLength: 0,
+      baseDelays: baseDelays ?? new SharedBaseDelays(),
+      trace: undefined,
+    };
     this.#timestamps = timestamps;
     this.#timestampOffset = timestampOffset;
     this.now = start;

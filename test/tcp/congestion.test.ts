@@ -1,4 +1,6 @@
 import { describe, expect, it } from 'vitest';
+import { simulate } from '../../src/sim/index.ts';
+import { AckTrain } from '../../src/tcp/congestion/ack-train.ts';
 import { Cubic } from '../../src/tcp/congestion/cubic.ts';
 import { SlowStart } from '../../src/tcp/congestion/slow-start.ts';
 import { connecting, established, inFlight, listening, MSS, RTT } from './script.ts';
@@ -49,7 +51,7 @@ describe('growth', () => {
       round(s);
       round(s);
       s.wait(time);
-      if (stall) s.bare.host.noteStall();
+      if (stall) s.bare.host.noteStall(time);
       return s.write(100 * MSS).data().length;
     };
     expect([idleFor(250), idleFor(350), idleFor(350, true), idleFor(60_000, true)]).toEqual([40, 10, 40, 10]);
@@ -89,6 +91,48 @@ describe('HyStart++ (RFC 9406)', () => {
     const s = bulk({ hystart: 'strict' });
     const windows = [RTT, RTT, RTT + 13, RTT, RTT].map((rtt) => round(s, rtt));
     expect(windows[4] / windows[3]).toBeCloseTo(2, 1);
+  });
+});
+
+describe('the ACK train', () => {
+  const PIPE = 200 * MSS;
+  /** One round's ACKs, a segment each, that leave a bottleneck `spacing` apart after entering it `sent` apart. */
+  function feed(train, start, segments, spacing, sent) {
+    for (let n = 0; n < segments; n++) {
+      const rtt = RTT + n * (spacing - sent);
+      train.onAck({ now: start + n * spacing, delivered: MSS, rtt, newRound: n === 0, cwndLimited: true }, MSS);
+    }
+    return train;
+  }
+
+  it('measures the bottleneck', () => {
+    expect((feed(new AckTrain(), 0, 40, 0.5, 0.25).rate * RTT) / PIPE).toBeCloseTo(1, 1);
+  });
+
+  it.each([
+    ['the initial window', 10, 1, 0],
+    ['a train too brief to time', 40, 0.05, 0],
+    ['a train that was sent slowly', 40, 0.5, 0.5],
+  ])('learns nothing from %s', (_name, segments, spacing, sent) => {
+    expect(feed(new AckTrain(), 0, segments, spacing, sent).rate).toBe(0);
+  });
+
+  it('is disproved by a whole round that is faster', () => {
+    const train = feed(new AckTrain(), 0, 40, 0.5, 0.25);
+    feed(feed(train, RTT, 200, 0.5, 0.5), 2 * RTT, 300, 0.3, 0.3);
+    expect(train.rate).toBeLessThan(Infinity);
+    expect(feed(train, 3 * RTT, 1, 0, 0).rate).toBe(Infinity);
+  });
+
+  it.each([
+    [100, 0],
+    [10, 40],
+  ])('keeps slow start from overflowing a buffer of %d ms by more than %d segments', (buffer, most) => {
+    const resent = (hystart) =>
+      simulate({ duration: 2500, path: { rate: 20e6, rtt: 100, buffer }, flows: [{ sender: { hystart } }] }).flows[0]
+        .sender.retransmissions;
+    expect(resent(true)).toBeLessThanOrEqual(most);
+    expect(resent('strict')).toBeGreaterThan(80);
   });
 });
 
@@ -176,6 +220,15 @@ describe('pacing', () => {
     expect(Math.max(...bursts)).toBeLessThanOrEqual(4);
     expect(bursts.slice(0, 20).reduce((sum, count) => sum + count)).toBeCloseTo(40, -0.5);
     expect(s.info.inflight).toBe(100 * MSS);
+  });
+
+  it('leaves the first rounds to the ACK clock, unless HyStart++ is strict', () => {
+    const answer = (hystart) => {
+      const s = bulk({ pacing: true, hystart });
+      s.sent();
+      return s.wait(RTT).ack(10).data().length;
+    };
+    expect([answer(true), answer('strict')]).toEqual([20, 10]);
   });
 });
 

@@ -121,7 +121,7 @@ describe('the retransmission timer (RFC 6298)', () => {
   it('follows the RTT when every sample spans a stall', () => {
     const s = established();
     for (let n = 1; n <= 30; n++) {
-      s.write(10).wait(350).bare.host.noteStall();
+      s.write(10).wait(350).bare.host.noteStall(350);
       s.wait(350).inject(`. ack ${n * 10 + 1}`);
     }
     expect(s.info.rtt).toBeGreaterThan(600);
@@ -140,7 +140,7 @@ describe('the retransmission timer (RFC 6298)', () => {
     const s = established({ pacing: true }).write(50 * MSS);
     s.sent();
     s.bare.time += 400;
-    s.bare.host.noteStall();
+    s.bare.host.noteStall(400);
     s.ack(10).wait(0);
     expect(s.info).toMatchObject({ rtt: RTT, cwnd: 20 * MSS });
   });

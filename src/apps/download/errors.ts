@@ -1,5 +1,5 @@
 import { dirname } from 'node:path';
-import { codeOf } from '../connect.ts';
+import { codeOf } from '../../link/errors.ts';
 
 export type DownloadFailure = 'usage' | 'network' | 'tls' | 'http' | 'checksum' | 'file';
 

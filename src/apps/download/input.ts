@@ -2,7 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import { isIPv6 } from 'node:net';
-import { codeOf } from '../connect.ts';
+import { codeOf } from '../../link/errors.ts';
 import { DownloadError } from './errors.ts';
 
 /** In text that may be no valid URL, where a password can hold any character. */

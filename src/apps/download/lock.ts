@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { stat } from 'node:fs/promises';
 import { createServer } from 'node:net';
 import { basename, dirname } from 'node:path';
-import { codeOf } from '../connect.ts';
+import { codeOf } from '../../link/errors.ts';
 import { DownloadError } from './errors.ts';
 
 /**

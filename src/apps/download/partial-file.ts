@@ -1,7 +1,7 @@
 import { constants } from 'node:fs';
 import { type FileHandle, link, lstat, open, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { codeOf } from '../connect.ts';
+import { codeOf } from '../../link/errors.ts';
 import { Appender } from './appender.ts';
 import { alreadyExists, DownloadError, fileError } from './errors.ts';
 import { shortened } from './file-name.ts';

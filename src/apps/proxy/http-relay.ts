@@ -1,6 +1,7 @@
 import { Agent, request as httpRequest, type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
-import { codeOf, endpointOf } from '../connect.ts';
+import { codeOf } from '../../link/errors.ts';
+import { endpointOf } from '../connect.ts';
 import { answerPlainly, reset } from '../service.ts';
 import { dial, dismiss, tunnel, type Upstream } from './tunnel.ts';
 

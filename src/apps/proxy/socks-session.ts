@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { codeOf } from '../connect.ts';
+import { codeOf } from '../../link/errors.ts';
 import { methodSelection, parseGreeting, parseRequest, REPLY, reply } from './socks.ts';
 import { dismiss, tunnel, type Upstream } from './tunnel.ts';
 

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Logger } from 'pino';
-import { type Connect, codeOf } from '../connect.ts';
+import { codeOf } from '../../link/errors.ts';
+import type { Connect } from '../connect.ts';
 import { handshakeTimeout, reset, type ServiceLimits } from '../service.ts';
 
 export interface Upstream {

@@ -3,7 +3,7 @@ import { access, constants, readdir, realpath, stat } from 'node:fs/promises';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { join, posix, relative, sep } from 'node:path';
 import send from 'send';
-import { codeOf } from '../connect.ts';
+import { codeOf } from '../../link/errors.ts';
 import {
   answerPlainly,
   createLimitedHttpServer,

@@ -1,5 +1,6 @@
 import type { TcpSettings } from '../options.ts';
 import type { RttEstimator } from '../rtt.ts';
+import type { AckTrain } from './ack-train.ts';
 import type { CongestionController, CongestionEvent, CongestionWindow } from './controller.ts';
 import { Cubic } from './cubic.ts';
 import { Reno } from './reno.ts';
@@ -11,6 +12,8 @@ const MAX_CWND = 2 ** 30;
 // As in Linux: the rate leaves room for cwnd to grow within the round trip.
 const SLOW_START_GAIN = 2;
 const AVOIDANCE_GAIN = 1.2;
+/** Data sent within this many milliseconds of an ACK counts as released by it. */
+const ANSWER_TIME = 5;
 
 /** Refilled for every ACK. */
 const sample = { now: 0, delivered: 0, rtt: -1, newRound: false, cwndLimited: false };
@@ -23,15 +26,25 @@ export class Congestion implements CongestionWindow {
   readonly controller: CongestionController;
   readonly #rtt: RttEstimator;
   readonly #restartSegments: number;
+  readonly #train: AckTrain | undefined;
   /** windowEnd (RFC 9406 §4.2). */
   #roundEnd = 0;
   /** Over the flight that ends at `#usageEnd`: whether cwnd stopped the sender, and the most that was in flight. */
   #filled = false;
   #peakInflight = 0;
   #usageEnd = 0;
+  /** When an ACK last opened a full cwnd. */
+  #clockedAt = -Infinity;
 
   constructor(settings: TcpSettings, rtt: RttEstimator) {
-    this.controller = createController(settings);
+    const choice = settings.congestionControl;
+    if (typeof choice === 'function') {
+      this.controller = checked(choice());
+    } else {
+      const slowStart = new SlowStart(settings);
+      this.controller = choice === 'cubic' ? new Cubic(slowStart) : new Reno(slowStart);
+      this.#train = slowStart.train;
+    }
     this.#rtt = rtt;
     this.#restartSegments = settings.initialWindow;
   }
@@ -61,10 +74,15 @@ export class Congestion implements CongestionWindow {
     this.cwnd = cwnd >= this.smss ? Math.min(cwnd, MAX_CWND) : this.smss;
   }
 
-  /** In bytes per millisecond. */
-  pacingRate(flightSize: number): number {
-    const gain = this.cwnd < this.ssthresh / 2 ? SLOW_START_GAIN : AVOIDANCE_GAIN;
-    return (gain * Math.max(this.cwnd, flightSize)) / this.srtt;
+  /** In bytes per millisecond. Infinity leaves it to the ACK clock. */
+  pacingRate(now: number, flightSize: number): number {
+    if (this.srtt === 0) return Infinity;
+    const rate = Math.max(this.cwnd, flightSize) / this.srtt;
+    if (this.cwnd >= this.ssthresh / 2) return AVOIDANCE_GAIN * rate;
+    const bottleneck = this.ssthresh === Infinity ? this.#train?.rate : undefined;
+    // The first rounds go as trains, which measure the bottleneck. Going faster than that would only build a queue.
+    if (bottleneck === 0 && now - this.#clockedAt < ANSWER_TIME) return Infinity;
+    return Math.max(AVOIDANCE_GAIN * rate, Math.min(SLOW_START_GAIN * rate, bottleneck || Infinity));
   }
 
   /** After each turn of sending. */
@@ -82,6 +100,7 @@ export class Congestion implements CongestionWindow {
     sample.newRound = sndUna > this.#roundEnd;
     // Slow start doubles cwnd within a round, so half of it in use is enough.
     sample.cwndLimited = this.#filled || (this.cwnd < this.ssthresh && this.cwnd < 2 * this.#peakInflight);
+    if (this.#filled) this.#clockedAt = now;
     if (sample.newRound) this.#roundEnd = sndNxt;
     this.controller.onAck(this, sample);
     this.setCwnd(this.cwnd);
@@ -109,11 +128,7 @@ export class Congestion implements CongestionWindow {
   }
 }
 
-function createController(settings: TcpSettings): CongestionController {
-  const choice = settings.congestionControl;
-  if (choice === 'cubic') return new Cubic(new SlowStart(settings));
-  if (choice === 'reno') return new Reno(new SlowStart(settings));
-  const controller = choice();
+function checked(controller: CongestionController): CongestionController {
   if (typeof controller?.onAck !== 'function' || typeof controller.onCongestion !== 'function') {
     throw new TypeError('The function given as "congestionControl" must return an object with onAck and onCongestion.');
   }

@@ -14,6 +14,10 @@ export class Pacer {
 
   /** The bytes that may go in one burst now: a whole number of segments. */
   allowance(now: number, rate: number, smss: number): number {
+    if (rate === Infinity) {
+      this.#tokens = Infinity;
+      return Infinity;
+    }
     const capacity = Math.max(CREDIT_SEGMENTS * smss, CREDIT_TIME * rate);
     this.#tokens = Math.min(capacity, this.#tokens + Math.max(0, now - this.#filledAt) * rate);
     this.#filledAt = now;

@@ -26,6 +26,13 @@ export interface DelayMeterSetup {
   readonly rtt: number;
 }
 
+/** A sample between these two delays is dropped, if what it timed began before `until`. */
+export interface Doubt {
+  readonly until: number;
+  readonly above: number;
+  readonly below: number;
+}
+
 /** Turns segments into base, current and queuing delay (RFC 9840 §4.2). */
 export class DelayMeter {
   measured = false;
@@ -79,9 +86,8 @@ export class DelayMeter {
   /**
    * Takes a segment with new data. Returns whether it gave a sample.
    * @param full A short segment crosses a slow link sooner, so only a full one may lower the base.
-   * @param ceiling A sample above this is dropped, if what it timed began before `calmFrom`.
    */
-  sample(arrival: number, segment: Segment, seq: number, full: boolean, ceiling: number, calmFrom: number): boolean {
+  sample(arrival: number, segment: Segment, seq: number, full: boolean, doubt: Doubt): boolean {
     const { sent } = this.#sampler;
     const oneWay = this.#oneWay;
     const signal = this.#signal;
@@ -102,7 +108,7 @@ export class DelayMeter {
         delay = Math.min(rtt, forward);
       }
     }
-    if (delay < Infinity) this.dropped = delay > ceiling && arrival - delay < calmFrom;
+    if (delay < Infinity) this.dropped = delay > doubt.above && delay < doubt.below && arrival - delay < doubt.until;
     if (this.dropped) return false;
     const spacing = signal === 'lesser' ? Math.max(this.base / 8, MIN_ROUND) : 0;
     const maxAge = Math.max(0.75 * this.base, 4 * MIN_ROUND);

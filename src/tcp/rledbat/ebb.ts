@@ -122,7 +122,7 @@ export class Ebb implements BackgroundController {
   }
 
   #avoidCongestion(now: number, bytes: number): void {
-    const { queuingDelay, flightSize, mss } = this.#path;
+    const { queuingDelay, flightSize, mss, round } = this.#path;
     // A small window gives the delay filter fewer samples, so it reads higher. Without this it would never catch up.
     const target = this.#path.target * (0.8 + 0.8 / Math.sqrt(this.window / mss));
     if (queuingDelay <= target + margin(this.#path) / 2) this.#futileDecreases = 0;
@@ -135,7 +135,9 @@ export class Ebb implements BackgroundController {
     } else if (this.window < 1.125 * flightSize + MIN_WINDOW * mss) {
       // On a thin link, a segment a round from each of a few flows would overshoot the target by itself.
       const segments = Math.min(gain(this.#path), Math.sqrt(this.window / mss) / 10);
-      this.window += (segments * mss * bytes) / this.window;
+      // Without a queue the link is not full, as after a false alarm. A quarter of the target a round cannot overshoot.
+      const refill = queuingDelay < target / 4 ? target / 4 / round : 0;
+      this.window += Math.max((segments * mss) / this.window, refill) * bytes;
     }
   }
 
@@ -170,7 +172,9 @@ export class Ebb implements BackgroundController {
   #keepYielding(now: number): void {
     const { queuingDelay, baseRtt } = this.#path;
     const waited = now - this.#phaseStart;
-    const clear = this.#watch.isEmpty(now) && (!this.#watch.hasBlips(now) || waited > this.#retryAfter);
+    const clear = this.#watch.hasBlips(now)
+      ? waited > this.#retryAfter && this.#watch.isMostlyEmpty(now)
+      : this.#watch.isEmpty(now);
     const overdue = waited > LONGEST_WAIT + LONGEST_WAIT_ROUNDS * baseRtt && queuingDelay < margin(this.#path);
     this.#lastYielded = now;
     this.#postponeSlowdown(now);

@@ -1,4 +1,4 @@
-import { invalidOption } from '../options.ts';
+import { invalidOption } from '../invalid-option.ts';
 import type { BackgroundOptions } from './types.ts';
 
 /** RFC 6817 §2.5 allows no more. */

@@ -15,6 +15,9 @@ export class QueueWatch {
   readonly #path: PathEstimate;
   #emptySince: number;
   #lastBlip = -Infinity;
+  /** The part of the recent past in which there was a queue. */
+  #busy = 0;
+  #lastSeen: number;
   #steadySince: number;
   #low = 0;
   #high = 0;
@@ -23,14 +26,17 @@ export class QueueWatch {
 
   constructor(path: PathEstimate, now: number) {
     this.#path = path;
-    this.#emptySince = this.#steadySince = now;
+    this.#emptySince = this.#steadySince = this.#lastSeen = now;
   }
 
   /** Returns true if the queue is driven past the target again and again, which no background flow does. */
   observe(now: number): boolean {
     const { queuingDelay, briefQueuingDelay, target, round, mss, bestRate } = this.#path;
     const step = margin(this.#path);
-    if (queuingDelay > 0.8 * step) this.#emptySince = now;
+    const queued = queuingDelay > 0.8 * step;
+    if (queued) this.#emptySince = now;
+    this.#busy += (Number(queued) - this.#busy) * Math.min(1, (now - this.#lastSeen) / this.#patience);
+    this.#lastSeen = now;
     if (briefQueuingDelay > 0.8 * step) this.#lastBlip = now;
 
     // On a thin link, a sender's burst of a few segments is more than the margin.
@@ -58,6 +64,11 @@ export class QueueWatch {
   /** The link has room: nobody has built a queue for longer than any rival would wait. */
   isEmpty(now: number): boolean {
     return now - this.#emptySince > this.#patience;
+  }
+
+  /** There is no queue now, and seldom was one: either noise, or a rival that leaves room. */
+  isMostlyEmpty(now: number): boolean {
+    return now > this.#emptySince && this.#busy < 1 / 3;
   }
 
   /** There was a queue when the segment that is reported lost now was first sent. */

@@ -35,7 +35,7 @@ const NO_TIMESTAMPS =
   'The connection has no TCP timestamps, so delay is timed from window updates. A slow sender looks like a busy link.';
 
 export interface RledbatPath {
-  readonly context: Pick<ConnectionContext, 'lastStall' | 'baseDelays' | 'trace'>;
+  readonly context: Pick<ConnectionContext, 'lastStall' | 'stallLength' | 'baseDelays' | 'trace'>;
   readonly remoteAddress: IpAddress;
   readonly mss: number;
   readonly timestamps: boolean;
@@ -58,6 +58,7 @@ export class Rledbat implements PathEstimate {
   readonly #flight = new FlightMeter();
   readonly #jitter: JitterMeter | undefined;
   readonly #pacer: EdgePacer | undefined;
+  readonly #doubt = { until: 0, above: 0, below: 0 };
   #rcvNxt = 0;
   /** Rounds that have ended since the last delay sample. */
   #blindRounds = 0;
@@ -155,7 +156,9 @@ export class Rledbat implements PathEstimate {
     if (arrival >= calmFrom) this.#checkIdle(arrival);
     this.#measure(arrival, segment, seq, calmFrom);
     const { measured, dropped } = this.#meter;
-    if (this.#flight.add(arrival, newBytes, this.round, arrival < calmFrom || dropped)) this.#endRound(arrival);
+    // A stall that is brief beside the round changes its count little, and on a busy host every round has one.
+    const stalled = (arrival < calmFrom || dropped) && this.#path.context.stallLength > this.round / 8;
+    if (this.#flight.add(arrival, newBytes, this.round, stalled)) this.#endRound(arrival);
 
     const repair = this.#retransmissions.isRetransmission(arrival, segment, seq, rcvNxt, this.baseRtt);
     if (repair || segment.ecn === CE) this.#onCongestion(arrival);
@@ -191,13 +194,15 @@ export class Rledbat implements PathEstimate {
     this.#controller.onIdle(now);
   }
 
-  /** A stall can only add to a sample, so around one we keep those that show no rise, and drop the others. */
+  /** A stall adds to a sample, but no more than its own length. Around one we drop the samples that it could explain. */
   #measure(arrival: number, segment: Segment, seq: number, calmFrom: number): void {
     const meter = this.#meter;
     const wary = meter.measured && this.#blindRounds < MAX_BLIND_ROUNDS;
-    const ceiling = wary ? Math.max(meter.current, meter.base + this.target / 4) : Infinity;
-    const sampled = meter.sample(arrival, segment, seq, 2 * segment.payloadLength >= this.mss, ceiling, calmFrom);
-    if (sampled) this.#blindRounds = 0;
+    const doubt = this.#doubt;
+    doubt.until = calmFrom;
+    doubt.above = wary ? Math.max(meter.current, meter.base + this.target / 4) : Infinity;
+    doubt.below = doubt.above + this.#path.context.stallLength;
+    if (meter.sample(arrival, segment, seq, 2 * segment.payloadLength >= this.mss, doubt)) this.#blindRounds = 0;
   }
 
   #endRound(now: number): void {

@@ -79,7 +79,7 @@ class Peer {
     const kind = this.#input.byte() % 5;
     if (kind === 0) {
       bare.time += 300;
-      bare.host.noteStall();
+      bare.host.noteStall(300);
     } else if (kind === 1) bare.room = 1;
     else if (kind === 2) this.unblock();
     else {

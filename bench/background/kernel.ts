@@ -1,17 +1,17 @@
-import { execFile } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
+import { linesOf } from '../support/lines.ts';
+import { sum } from '../support/statistics.ts';
 import { printTable, verdict } from '../support/table.ts';
 import { type Case, caseName } from './cases.ts';
 import type { Figures } from './figures.ts';
 import { timeline } from './timeline.ts';
 
-/** A case in which a hundredth of the packets were later than this, in ms, measured the machine: it runs again. */
+/** A case in which a hundredth of the packets were later than this, in ms, measured the machine: it runs once more. */
 const MAX_LATENESS = 3;
-const ATTEMPTS = 2;
-/** Keeps processes from loading at the same moment. */
-const STAGGER = 1500;
+/** Keeps the cases of a batch from starting their flows at the same moment. */
+const STAGGER = 500;
 const RUNNER = fileURLToPath(new URL('run-case.ts', import.meta.url));
 
 export interface Targets {
@@ -21,25 +21,40 @@ export interface Targets {
   readonly all: boolean;
 }
 
-async function runCase(subject: Case, traces: string | undefined): Promise<Figures> {
+/** Resolves once the case's process has loaded, with the function that runs it. */
+async function prepare(subject: Case, traces: string | undefined): Promise<() => Promise<Figures>> {
   const trace = traces === undefined ? [] : [`${traces}/${caseName(subject).replace(/\W+/g, '-')}.jsonl`];
-  const args = [...process.execArgv, RUNNER, JSON.stringify(subject), ...trace];
-  for (let attempt = 1; ; attempt++) {
-    const { stdout } = await promisify(execFile)(process.execPath, args);
-    console.error(`${caseName(subject)}: ${stdout.trim()}`);
-    const figures = JSON.parse(stdout) as Figures;
-    if (figures.lateness <= MAX_LATENESS || attempt === ATTEMPTS) return figures;
-  }
+  const child = spawn(process.execPath, [...process.execArgv, RUNNER, JSON.stringify(subject), ...trace]);
+  const nextLine = linesOf(child);
+  await nextLine();
+  return async () => {
+    child.stdin.end('\n');
+    const line = await nextLine();
+    console.error(`${caseName(subject)}: ${line}`);
+    return JSON.parse(line);
+  };
 }
 
+/** A case on a fast path takes about a third of a processor, and counts as several jobs. */
+function weight({ path }: Case): number {
+  return path.rate > 50e6 ? 3 : 1;
+}
+
+/** In batches, because a process that is loading would disturb the cases that run. */
 export async function runCases(cases: readonly Case[], jobs: number, traces?: string): Promise<Map<Case, Figures>> {
   const results = new Map<Case, Figures>();
   const waiting = [...cases];
-  const work = async (delay: number) => {
-    await sleep(delay);
-    for (let next = waiting.shift(); next; next = waiting.shift()) results.set(next, await runCase(next, traces));
-  };
-  await Promise.all(Array.from({ length: jobs }, (_, job) => work(job * STAGGER)));
+  while (waiting.length > 0) {
+    const size = waiting.findLastIndex((_, last) => sum(waiting.slice(0, last + 1).map(weight)) <= jobs) + 1;
+    const batch = waiting.splice(0, Math.max(1, size));
+    const runs = await Promise.all(batch.map(async (subject) => ({ subject, run: await prepare(subject, traces) })));
+    const finished = runs.map(async ({ subject, run }, index) => {
+      const figures = await sleep(index * STAGGER).then(run);
+      if (figures.lateness > MAX_LATENESS && !results.has(subject)) waiting.push(subject);
+      results.set(subject, figures);
+    });
+    await Promise.all(finished);
+  }
   return results;
 }
 

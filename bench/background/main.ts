@@ -21,7 +21,7 @@ const program = new Command('npm run bench:background --')
   .description('Measures how a background download from the kernel fills a link, gives way and comes back.')
   .addOption(new Option('--only <table>', 'one of the four').choices(TABLES))
   .option('--filter <pattern>', 'only the cases of "range" and "hard" whose name matches', '')
-  .option('--jobs <n>', 'cases to run side by side', '4')
+  .option('--jobs <n>', 'cases to run side by side; one at 100 Mbit/s counts as three', '9')
   .option('--traces <folder>', 'write a trace of each case there, for "ebbtcp report"')
   .parse();
 
@@ -35,7 +35,7 @@ async function measure({ only, filter, jobs, traces }: Flags): Promise<number> {
   if (traces !== undefined) mkdirSync(traces, { recursive: true });
   console.log(hardwareLine());
   if (only !== 'virtual') keepProcessorsAwake();
-  const results = await runCases(cases, Math.min(Number(jobs), cases.length), traces);
+  const results = await runCases(cases, Number(jobs), traces);
   const met = [report('A buffer of twice the RTT', MAIN_CASES, results, { use: 0.9, share: 0.05, all: true })];
   // These are aims, and do not decide the exit code.
   report('Harder paths and other settings', OTHER_CASES, results, { use: 0.85, share: 0.15, all: false });

@@ -1,10 +1,12 @@
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Testbed, Transfer } from '#dist/testbed/index';
 import type { Case } from './cases.ts';
 import { comeback, figures, type Reading } from './figures.ts';
 import { timeline } from './timeline.ts';
 
-// One case, in a process of its own. Arguments: the case as JSON, and a file for its trace. Prints its figures as JSON.
+// One case, in a process of its own. Arguments: the case as JSON, and a file for its trace.
+// Prints a line when it is ready, starts at a line of input, and prints its figures as JSON.
 
 const READING_INTERVAL = 100;
 
@@ -17,6 +19,9 @@ const stack = await bed.client.createStack({
   timestamps: subject.timestamps,
   trace,
 });
+
+console.log('ready');
+await once(process.stdin, 'data');
 
 if (subject.upload) {
   const { client, server } = await bed.connect({ client: 'cubic', server: 'cubic' });

@@ -1,13 +1,20 @@
 import { setTimeout } from 'node:timers/promises';
 import { Testbed, Transfer } from '#dist/testbed/index';
+import { mean, sum } from '../support/statistics.ts';
 import { printTable } from '../support/table.ts';
 import type { Case } from './cases.ts';
-import { type Connection, connect, inTurn, judge, runInBatches, type Sender, type Settings } from './rig.ts';
+import { type Connection, connect, inTurn, judge, lateness, runInBatches, type Sender, type Settings } from './rig.ts';
 
 const SENDERS: readonly Sender[] = ['linux', {}];
 
-/** Sends for `seconds`, and returns the goodput in Mbit/s after `warmUp`, and the share of all bytes that were resent. */
-async function send(bed: Testbed, { server, client }: Connection, seconds: number, warmUp = 0) {
+interface Sent {
+  /** In Mbit/s, after the warm-up. */
+  readonly goodput: number;
+  readonly bytesSent: number;
+  readonly bytesRetransmitted: number;
+}
+
+async function send(bed: Testbed, { server, client }: Connection, seconds: number, warmUp = 0): Promise<Sent> {
   const transfer = new Transfer(server, client);
   await setTimeout(warmUp * 1000);
   const [before, began] = [transfer.bytes, performance.now()];
@@ -16,14 +23,14 @@ async function send(bed: Testbed, { server, client }: Connection, seconds: numbe
   if (transfer.error) throw transfer.error;
   const { bytesRetransmitted, bytesSent } = await bed.info(server);
   transfer.stop();
-  return { goodput, resent: bytesRetransmitted / bytesSent };
+  return { goodput, bytesSent, bytesRetransmitted };
 }
 
 /** Each sender has a path of its own. The two paths have one seed, so they lose the same packets. */
-export async function compareGoodput(cases: readonly Case[], settings: Settings): Promise<boolean> {
-  const results = await runInBatches(cases, settings, async ({ name, path }) => {
+function sendOnEach(cases: readonly Case[], settings: Settings, seed: number) {
+  return runInBatches(cases, settings, async ({ path }) => {
     const runs = await inTurn(SENDERS, async (sender) => {
-      const bed = await Testbed.create({ path, seed: settings.seed });
+      const bed = await Testbed.create({ path, seed });
       return { bed, connection: await connect(bed, sender) };
     });
     return async () => {
@@ -31,20 +38,34 @@ export async function compareGoodput(cases: readonly Case[], settings: Settings)
         runs.map(({ bed, connection }) => send(bed, connection, settings.seconds)),
       );
       if (!linux || !ours) throw new Error('A sender has no result.');
-      const met = ours.goodput >= 0.9 * linux.goodput && ours.resent <= 1.25 * linux.resent;
-      const { passed, cells } = await judge(
-        runs.map(({ bed }) => bed),
-        met,
-      );
+      const late = await lateness(runs.map(({ bed }) => bed));
       await Promise.all(runs.map(({ bed }) => bed.close()));
-      const goodputs = [linux.goodput, ours.goodput, ours.goodput / linux.goodput].map((value) => value.toFixed(2));
-      const shares = [linux.resent, ours.resent].map((share) => `${(share * 100).toFixed(2)}%`);
-      const resentRatio = linux.resent > 0 ? (ours.resent / linux.resent).toFixed(2) : '-';
-      return { passed, row: [name, ...goodputs, ...shares, resentRatio, ...cells] };
+      return { linux, ours, late };
     };
   });
+}
+
+function combined(runs: readonly Sent[]) {
+  const resent = sum(runs.map((run) => run.bytesRetransmitted)) / sum(runs.map((run) => run.bytesSent));
+  return { goodput: mean(runs.map((run) => run.goodput)), resent };
+}
+
+/** One early loss can decide a short run, so each row takes several, with a seed for each. */
+export async function compareGoodput(cases: readonly Case[], runs: number, settings: Settings): Promise<boolean> {
+  const seeds = Array.from({ length: runs }, (_, run) => settings.seed + run);
+  const rounds = await inTurn(seeds, (seed) => sendOnEach(cases, settings, seed));
+  const results = cases.map(({ name }, index) => {
+    const pairs = rounds.flatMap((round) => round[index] ?? []);
+    const [linux, ours] = [combined(pairs.map((pair) => pair.linux)), combined(pairs.map((pair) => pair.ours))];
+    const met = ours.goodput >= 0.9 * linux.goodput && ours.resent <= 1.25 * linux.resent;
+    const { passed, cells } = judge(Math.max(...pairs.map(({ late }) => late)), met);
+    const goodputs = [linux.goodput, ours.goodput, ours.goodput / linux.goodput].map((value) => value.toFixed(2));
+    const shares = [linux.resent, ours.resent].map((share) => `${(share * 100).toFixed(2)}%`);
+    const resentRatio = linux.resent > 0 ? (ours.resent / linux.resent).toFixed(2) : '-';
+    return { passed, row: [name, ...goodputs, ...shares, resentRatio, ...cells] };
+  });
   printTable(
-    `Goodput in Mbit/s over ${settings.seconds} s. Target: at least 0.9 of Linux's, and at most 1.25 times its resent share.`,
+    `Goodput in Mbit/s over ${runs} × ${settings.seconds} s. Target: at least 0.9 of Linux's, and at most 1.25 times its resent share.`,
     ['Path', 'Linux', 'ebbtcp', 'Ratio', 'Linux resent', 'ebbtcp resent', 'Ratio', 'Late, ms', 'Target'],
     results.map(({ row }) => row),
   );
@@ -63,7 +84,7 @@ export async function compareShares(cases: readonly Case[], settings: Settings):
       const flows = await Promise.all(connections.map((connection) => send(bed, connection, seconds, warmUp)));
       const [linux = 0, ours = 0] = flows.map(({ goodput }) => goodput);
       const share = ours / (linux + ours);
-      const { passed, cells } = await judge([bed], share >= 0.4 && share <= 0.6);
+      const { passed, cells } = judge(await lateness([bed]), share >= 0.4 && share <= 0.6);
       await bed.close();
       return { passed, row: [name, linux.toFixed(1), ours.toFixed(1), `${(share * 100).toFixed(0)}%`, ...cells] };
     };

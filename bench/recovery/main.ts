@@ -10,6 +10,7 @@ interface Flags {
   only?: 'goodput' | 'sharing' | 'responses';
   filter: string;
   seconds: number;
+  runs: number;
   responses: number;
   seed: number;
   budget: number;
@@ -24,7 +25,8 @@ const program = new Command('npm run bench:recovery --')
   .description('Puts our sender beside Linux CUBIC, each to a kernel receiver over the same emulated path.')
   .addOption(new Option('--only <table>', 'one of the three').choices(['goodput', 'sharing', 'responses']))
   .option('--filter <text>', 'only the rows whose name has this in it', '')
-  .option('--seconds <n>', 'for each goodput row; a sharing row takes three times as long', count, 20)
+  .option('--seconds <n>', 'of a goodput run; a sharing row takes three times as long', count, 20)
+  .option('--runs <n>', 'for each goodput row, each with the next seed', count, 3)
   .option('--responses <n>', 'for each sender of a response row', count, 400)
   .option('--seed <n>', 'of the losses', count, 1)
   .option('--budget <Mbit/s>', 'what rows that run side by side may carry together; 1 runs each alone', count, 300)
@@ -42,7 +44,7 @@ async function measure(flags: Flags): Promise<number> {
   console.log(hardwareLine());
   keepProcessorsAwake();
   const met = [
-    bulk.length === 0 || (await compareGoodput(bulk, settings)),
+    bulk.length === 0 || (await compareGoodput(bulk, flags.runs, settings)),
     sharing.length === 0 || (await compareShares(sharing, settings)),
     responses.length === 0 || (await compareResponses(responses, flags.responses, settings)),
   ];

@@ -2,7 +2,7 @@ import { Testbed } from '#dist/testbed/index';
 import { percentile } from '../support/statistics.ts';
 import { printTable } from '../support/table.ts';
 import { MSS, type ResponseCase } from './cases.ts';
-import { type Connection, connect, inTurn, judge, runInBatches, type Sender, type Settings } from './rig.ts';
+import { type Connection, connect, inTurn, judge, lateness, runInBatches, type Sender, type Settings } from './rig.ts';
 
 const SENDERS: readonly { label: string; sender: Sender }[] = [
   { label: 'Linux', sender: 'linux' },
@@ -52,7 +52,7 @@ export async function compareResponses(cases: readonly ResponseCase[], count: nu
       const { server } = connection;
       const timeouts = 'info' in server ? server.info().timeouts : (bed.server.counters().TcpExtTCPTimeouts ?? '-');
       const [p50, p99] = [percentile(times, 50), percentile(times, 99)];
-      const { passed, cells } = await judge([bed], p99 <= 1.2 * linuxP99);
+      const { passed, cells } = judge(await lateness([bed]), p99 <= 1.2 * linuxP99);
       // The target is for the default settings; the other two rows are there to compare with.
       const judged = index === 1;
       if (judged) allMet &&= passed;

@@ -65,10 +65,14 @@ export async function runInBatches<C extends Case, Result>(
 /** Milliseconds of lateness past which the machine, and not the senders, decides a row. */
 const DISTURBED = 3;
 
-/** The last two cells of a row: the worst 99th percentile of the emulators' lateness, and the verdict if there is one. */
-export async function judge(beds: readonly Testbed[], met: boolean): Promise<{ passed: boolean; cells: string[] }> {
+/** The worst 99th percentile of the emulators' lateness. */
+export async function lateness(beds: readonly Testbed[]): Promise<number> {
   const stats = await Promise.all(beds.map((bed) => bed.stats()));
-  const late = Math.max(...stats.map(({ lateness }) => lateness.p99));
+  return Math.max(...stats.map((each) => each.lateness.p99));
+}
+
+/** The last two cells of a row: the lateness, and the verdict if there is one. */
+export function judge(late: number, met: boolean): { passed: boolean; cells: string[] } {
   const disturbed = late > DISTURBED;
   return { passed: met && !disturbed, cells: [late.toFixed(1), disturbed ? 'DISTURBED' : verdict(met)] };
 }

@@ -1,7 +1,7 @@
 import type { ChildProcessWithoutNullStreams } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
-import { createInterface } from 'node:readline';
 import { Namespace } from '#dist/testbed/namespace';
+import { linesOf } from '../support/lines.ts';
 import { sum } from '../support/statistics.ts';
 import { ADDRESS } from './services.ts';
 import { gvisorProgram, pathOf } from './tools.ts';
@@ -16,17 +16,6 @@ const KINDS = {
 } as const;
 
 export type ContenderName = keyof typeof KINDS;
-
-/** Returns a function that waits for the program's next line of output. */
-export function linesOf(child: ChildProcessWithoutNullStreams): () => Promise<string> {
-  child.stderr.on('data', (text) => process.stderr.write(text));
-  const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
-  return async () => {
-    const { done, value } = await lines.next();
-    if (done) throw new Error(`This program ended early: ${child.spawnargs.join(' ')}`);
-    return value;
-  };
-}
 
 /** A server process in a private network of its own. */
 export class Contender {

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Contender, linesOf } from './contender.ts';
+import { linesOf } from '../support/lines.ts';
+import { Contender } from './contender.ts';
 import { figure, type Row } from './row.ts';
 import { IDLE_PORTS, PORT } from './services.ts';
 import { clientProgram } from './tools.ts';

@@ -1,5 +1,6 @@
 import { text } from 'node:stream/consumers';
-import { type Contender, linesOf } from './contender.ts';
+import { linesOf } from '../support/lines.ts';
+import type { Contender } from './contender.ts';
 import { PORT } from './services.ts';
 import { clientProgram, requireTool } from './tools.ts';
 

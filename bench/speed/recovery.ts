@@ -27,6 +27,7 @@ interface InTransit {
 /** A path with a fixed delay and no bottleneck, which loses every hundredth data segment. */
 class Wire implements ConnectionContext {
   readonly lastStall = -Infinity;
+  readonly stallLength = 0;
   readonly limits = DEFAULT_LIMITS;
   readonly buffers = new BufferPool(Infinity);
   readonly baseDelays = new SharedBaseDelays();

@@ -2,8 +2,8 @@ import type { AckSample } from './controller.ts';
 
 /** A train of fewer milliseconds is lost in the batching of hosts and links. */
 const LEAST_TRAIN = 4;
-/** More than the initial window, whose ACKs may meet a process that is still compiling its code. */
-const LEAST_SEGMENTS = 16;
+/** Too many for the initial window, whose ACKs may meet a process that is still compiling its code. */
+const LEAST_SEGMENTS = 10;
 /** ACKs may come this much closer together than the data did. */
 const BATCHING = 0.5;
 /** A whole round that is this much faster than a train shows that something else held the train up. */

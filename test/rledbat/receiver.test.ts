@@ -168,7 +168,15 @@ describe('RLWND', () => {
     const sender = new ScriptedSender();
     const change = () => Object.assign(sender.context, { lastStall: sender.now + 1, stallLength: 300 });
     expect(sender.rounds(8, { change }).receiver.rlwnd).toBeGreaterThan(40 * MSS);
+    expect(sender.rounds(2, { change }).receiver.bestRate).toBeGreaterThan(0);
     expect(sender.rounds(20, { change, forward: 120 }).receiver.info().yielding).toBe(true);
+  });
+
+  it('starts small after a silence that a brief stall ended', () => {
+    const sender = warm();
+    sender.now += 5000;
+    Object.assign(sender.context, { lastStall: sender.now, stallLength: 12 });
+    expect(sender.rounds(1, { bytes: MSS }).receiver.rlwnd).toBeLessThanOrEqual(3 * MSS);
   });
 
   it('sees at once a queue that brief stalls cannot explain', () => {

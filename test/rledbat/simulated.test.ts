@@ -145,6 +145,12 @@ describe('a background download', { timeout: 120_000 }, () => {
     expect(during(flow, 3, 11).use).toBeGreaterThan(0.85);
   });
 
+  it('does not yield to its own pauses, when they take a sixth of the time', () => {
+    const stalls = Array.from({ length: 70 }, (_, i) => ({ at: 2000 + 130 * i, duration: 20 }));
+    const [flow] = run(11, [BACKGROUND], { hosts: { client: { stalls } } });
+    expect(during(flow, 3, 11).use).toBeGreaterThan(0.8);
+  });
+
   it('reaches 10 Gbit/s on a path of 50 microseconds', () => {
     const path = { rate: 10e9, rtt: 0.05, buffer: 20 };
     const hosts = { client: { mtu: 65_000 }, server: { mtu: 65_000 } };

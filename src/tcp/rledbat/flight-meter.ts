@@ -1,5 +1,7 @@
 /** The time in which the best rate and spacing seen lose half their weight. */
 const MEMORY = 300_000;
+/** So many rounds in a row that a stall has upset are averaged, which evens the stalls out. */
+const STALLED_ROUNDS = 8;
 
 /** Counts arriving data in rounds: a receiver's view of the sender's flight, and of what the link can carry. */
 export class FlightMeter {
@@ -14,6 +16,8 @@ export class FlightMeter {
   #roundBytes = 0;
   #roundByteTime = Infinity;
   #lastRoundByteTime = Infinity;
+  /** The rounds since the last one that counted. */
+  readonly #skipped = { rounds: 0, bytes: 0, time: 0 };
 
   /**
    * Returns whether these bytes begin a new round.
@@ -32,8 +36,15 @@ export class FlightMeter {
 
   #endRound(now: number, round: number, stalled: boolean): void {
     const elapsed = now - this.#roundStart;
-    if (!stalled) {
-      const rate = this.#roundBytes / elapsed;
+    const skipped = this.#skipped;
+    if (stalled && elapsed < Infinity) {
+      skipped.rounds++;
+      skipped.bytes += this.#roundBytes;
+      skipped.time += elapsed;
+    }
+    if (!stalled || skipped.rounds === STALLED_ROUNDS) {
+      const rate = stalled ? skipped.bytes / skipped.time : this.#roundBytes / elapsed;
+      skipped.rounds = skipped.bytes = skipped.time = 0;
       const aging = 2 ** Math.min(elapsed / MEMORY, 16);
       this.flightSize = rate * round;
       this.bestRate = Math.max(rate, this.bestRate / aging);

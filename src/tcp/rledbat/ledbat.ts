@@ -27,8 +27,9 @@ export class Ledbat implements BackgroundController {
     }
     const offTarget = (target - queuingDelay) / target;
     const window = this.window + (GAIN * offTarget * bytes * mss) / this.window;
-    // A receiver learns the flight size a round late and in whole segments, so the limit stops growth but cuts nothing.
-    const maxAllowed = Math.max(this.window, flightSize + (ALLOWED_INCREASE + 1) * mss);
+    // A receiver learns the flight size a round late and in whole segments, so the limit cuts only at twice its size.
+    const limit = flightSize + (ALLOWED_INCREASE + 1) * mss;
+    const maxAllowed = Math.min(Math.max(this.window, limit), 2 * limit);
     this.window = Math.max(Math.min(window, maxAllowed), MIN_CWND * mss);
   }
 

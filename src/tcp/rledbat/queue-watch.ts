@@ -66,9 +66,9 @@ export class QueueWatch {
     return now - this.#emptySince > this.#patience;
   }
 
-  /** There is no queue now, and seldom was one: either noise, or a rival that leaves room. */
+  /** There is no queue now, and there was only seldom one, and a low one: noise, or a rival that leaves room. */
   isMostlyEmpty(now: number): boolean {
-    return now > this.#emptySince && this.#busy < 1 / 3;
+    return now > this.#emptySince && this.#busy < 1 / 3 && now - this.#lastOvershoot > this.#patience;
   }
 
   /** There was a queue when the segment that is reported lost now was first sent. */

@@ -153,7 +153,7 @@ export class Rledbat implements PathEstimate {
     if (size > this.mss && size <= ETHERNET_MSS) this.mss = size;
     this.#rcvNxt = rcvNxt;
     const calmFrom = this.#path.context.lastStall + STALL_ROUNDS * this.round;
-    if (arrival >= calmFrom) this.#checkIdle(arrival);
+    this.#checkIdle(arrival);
     this.#measure(arrival, segment, seq, calmFrom);
     const { measured, dropped } = this.#meter;
     // A stall that is brief beside the round changes its count little, and on a busy host every round has one.
@@ -187,21 +187,23 @@ export class Rledbat implements PathEstimate {
   }
 
   #checkIdle(now: number): void {
-    const silence = now - this.#flight.lastArrival;
+    const { lastStall, stallLength } = this.#path.context;
+    const { lastArrival } = this.#flight;
+    const silence = now - lastArrival - (lastStall > lastArrival - STALL_ROUNDS * this.round ? stallLength : 0);
     if (silence < Math.max(MIN_IDLE, 4 * this.round)) return;
     if (silence > LEDBAT_PLUS_PLUS_BASE_HISTORY) this.#meter.forgetClock();
     this.#routeChange?.restart();
     this.#controller.onIdle(now);
   }
 
-  /** A stall adds to a sample, but no more than its own length. Around one we drop the samples that it could explain. */
+  /** A stall adds its length to a sample, and its burst as much again. Around one we drop what that could explain. */
   #measure(arrival: number, segment: Segment, seq: number, calmFrom: number): void {
     const meter = this.#meter;
     const wary = meter.measured && this.#blindRounds < MAX_BLIND_ROUNDS;
     const doubt = this.#doubt;
     doubt.until = calmFrom;
     doubt.above = wary ? Math.max(meter.current, meter.base + this.target / 4) : Infinity;
-    doubt.below = doubt.above + this.#path.context.stallLength;
+    doubt.below = doubt.above + 2 * this.#path.context.stallLength;
     if (meter.sample(arrival, segment, seq, 2 * segment.payloadLength >= this.mss, doubt)) this.#blindRounds = 0;
   }
 

@@ -46,6 +46,14 @@ describe('a needless fast retransmission', () => {
     expect([undos(s.ack(20, [[1]])), s.info.cwnd]).toEqual([['dsack'], 20 * MSS]);
   });
 
+  it('leaves a later mark in the same window its reduction', () => {
+    const s = inFlight(20, { ...stamped, ecn: true }, 0)
+      .ack(0, [[1, 3]])
+      .expectData('R0');
+    s.wait(5).ack(4, [], echo(s, 0)).inject('E. ack 5001');
+    expect([undos(s), s.info.ecnReductions]).toEqual([['timestamps'], 1]);
+  });
+
   it('stands if the path also signalled ECN', () => {
     const s = inFlight(20, { ecn: true }, 0)
       .ack(0, [[1, 3]])

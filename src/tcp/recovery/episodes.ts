@@ -101,6 +101,9 @@ export class Episodes {
     connection.context.trace?.(connection, { type: 'undo', reason, cwnd: this.#congestion.cwnd });
     if (!this.isRepairing) return;
     this.#scoreboard.forgetLosses();
+    // The window has had no reduction after all, so a mark in it must still cause one (RFC 5682 §3.1).
+    this.recoveryPoint = this.#scoreboard.una - 1;
+    this.cwrPending = false;
     this.#leave();
   }
 

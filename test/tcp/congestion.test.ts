@@ -117,6 +117,12 @@ describe('the ACK train', () => {
     expect(feed(new AckTrain(), 0, segments, spacing, sent).rate).toBe(0);
   });
 
+  it('does not take a delayed ACK for the end of a slow train', () => {
+    const train = feed(new AckTrain(), 0, 20, 0.05, 0);
+    train.onAck({ now: 41, delivered: MSS, rtt: RTT + 40, newRound: false, cwndLimited: true }, MSS);
+    expect(train.rate).toBe(0);
+  });
+
   it('is disproved by a whole round that is faster', () => {
     const train = feed(new AckTrain(), 0, 40, 0.5, 0.25);
     feed(feed(train, RTT, 200, 0.5, 0.5), 2 * RTT, 300, 0.3, 0.3);
@@ -229,6 +235,12 @@ describe('pacing', () => {
       return s.wait(RTT).ack(10).data().length;
     };
     expect([answer(true), answer('strict')]).toEqual([20, 10]);
+  });
+
+  it('paces a large window, even if no train has measured the bottleneck', () => {
+    const s = bulk({ pacing: true, initialWindow: 100 }).wait(RTT);
+    s.sent();
+    expect(s.ack(100).data().length).toBeLessThan(15);
   });
 });
 

@@ -19,20 +19,25 @@ export class AckTrain {
   #start = 0;
   #bytes = 0;
   #leastRtt = Infinity;
+  #lastAck = 0;
+  #longestGap = 0;
 
   onAck({ now, delivered, rtt, newRound, cwndLimited }: AckSample, smss: number): void {
     const length = now - this.#start;
     this.#bytes += delivered;
+    this.#longestGap = Math.max(this.#longestGap, now - this.#lastAck);
+    this.#lastAck = now;
     if (newRound) {
       if (this.rate > 0 && length >= LEAST_TRAIN && this.#bytes > DISPROOF * this.rate * length) this.rate = Infinity;
       this.#start = now;
-      this.#bytes = 0;
-      this.#leastRtt = Infinity;
+      this.#bytes = this.#longestGap = 0;
+      this.#leastRtt = rtt < 0 ? Infinity : rtt;
+      return;
     }
     if (rtt < 0) return;
     this.#leastRtt = Math.min(this.#leastRtt, rtt);
-    // Only a train that went in faster than it came out has met the bottleneck.
-    const queued = rtt - this.#leastRtt >= length / 4;
+    // Only a train that went in faster than it came out has met the bottleneck. One long gap is a delayed ACK.
+    const queued = rtt - this.#leastRtt >= length / 4 && this.#longestGap <= length / 2;
     if (queued && length >= LEAST_TRAIN && this.#bytes >= LEAST_SEGMENTS * smss && cwndLimited) {
       this.rate = Math.max(this.rate, this.#bytes / (length + BATCHING));
     }

@@ -12,6 +12,8 @@ const MAX_CWND = 2 ** 30;
 // As in Linux: the rate leaves room for cwnd to grow within the round trip.
 const SLOW_START_GAIN = 2;
 const AVOIDANCE_GAIN = 1.2;
+/** The largest window that goes as an unpaced train, in segments. It bounds the burst that a batch of ACKs releases. */
+const LONGEST_TRAIN = 80;
 /** Data sent within this many milliseconds of an ACK counts as released by it. */
 const ANSWER_TIME = 5;
 
@@ -81,7 +83,8 @@ export class Congestion implements CongestionWindow {
     if (this.cwnd >= this.ssthresh / 2) return AVOIDANCE_GAIN * rate;
     const bottleneck = this.ssthresh === Infinity ? this.#train?.rate : undefined;
     // The first rounds go as trains, which measure the bottleneck. Going faster than that would only build a queue.
-    if (bottleneck === 0 && now - this.#clockedAt < ANSWER_TIME) return Infinity;
+    const clocked = now - this.#clockedAt < ANSWER_TIME && this.cwnd <= LONGEST_TRAIN * this.smss;
+    if (bottleneck === 0 && clocked) return Infinity;
     return Math.max(AVOIDANCE_GAIN * rate, Math.min(SLOW_START_GAIN * rate, bottleneck || Infinity));
   }
 

@@ -68,9 +68,9 @@ export class ReceiveBuffer {
   }
 }
 
-/** A trimmed segment is copied, or a few of its bytes could keep a large buffer alive. */
-function chunkOf({ payload, payloadLength, mayKeepPayload }: Segment, from: number, length: number): Buffer {
-  if (mayKeepPayload && length === payloadLength) return payload.subarray(from, from + length);
+/** Data that fills less than half its buffer is copied, or a few bytes could keep a large buffer alive. */
+function chunkOf({ payload, mayKeepPayload }: Segment, from: number, length: number): Buffer {
+  if (mayKeepPayload && 2 * length >= payload.length) return payload.subarray(from, from + length);
   const chunk = Buffer.allocUnsafe(length);
   copyBytes(payload, from, length, chunk, 0);
   return chunk;

@@ -38,6 +38,8 @@ export class Sender {
   /** The persist timer (RFC 9293 §3.8.6.1), which is also the override timer of §3.8.6.2.1. */
   #persistAt = Infinity;
   #persistBackoff = 0;
+  /** Since when the peer's window has been closed, or too small to use. */
+  #shutAt = Infinity;
   #unansweredProbes = 0;
   #tracedReoWnd = 0;
 
@@ -128,12 +130,14 @@ export class Sender {
     } else if (this.#persistAt === Infinity) {
       this.#persistAt = now + this.rtt.rto;
     }
+    const shut = this.window.size === 0 || this.#persistAt < Infinity;
+    this.#shutAt = shut ? Math.min(this.#shutAt, now) : Infinity;
   }
 
   onTimer(now: number): void {
     const { recovery } = this;
     if (now >= this.#giveUpAt) {
-      this.#connection.abort('ETIMEDOUT');
+      this.#connection.abort(this.#connection.softError ?? 'ETIMEDOUT');
     } else if (now >= this.#persistAt) {
       this.#persist(now);
     } else if (now >= recovery.deadline) {
@@ -161,9 +165,9 @@ export class Sender {
   get #giveUpAt(): number {
     const { settings, context } = this.#connection;
     if (!this.isPending) return Infinity;
-    const shut = this.window.size === 0 || this.#persistAt < Infinity;
-    const patience = context.limits.lingerTimeout + (shut ? 0 : Math.max(LONGEST_RETRYING, settings.userTimeout));
-    const lingerEnd = Math.max(this.#progressAt, this.endedAt) + patience;
+    const stuckAt = Math.max(this.#progressAt, this.endedAt);
+    const retriesEnd = stuckAt + Math.max(LONGEST_RETRYING, settings.userTimeout);
+    const lingerEnd = Math.min(Math.max(stuckAt, this.#shutAt), retriesEnd) + context.limits.lingerTimeout;
     return Math.min(lingerEnd, this.#progressAt + (settings.userTimeout || Infinity));
   }
 

@@ -154,3 +154,10 @@ it('gives up on an orphan whose link stays full', () => {
   expect(s.wait(30 * 60_000).state).toBe('FIN-WAIT-1');
   expect([s.wait(5 * 60_000).state, s.bare.busy]).toEqual(['CLOSED', false]);
 });
+
+it('times a closed window from when it closes, not from an outage before it', () => {
+  const s = established().write(5000);
+  s.connection.close();
+  expect(s.wait(100_000).inject('. win 0').wait(59_000).state).toBe('FIN-WAIT-1');
+  expect(s.wait(2000).state).toBe('CLOSED');
+});

@@ -3,44 +3,41 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { Namespace } from '#dist/testbed/namespace';
 import { linesOf } from '../support/lines.ts';
 import { sum } from '../support/statistics.ts';
-import { ADDRESS } from './services.ts';
-import { gvisorProgram, pathOf } from './tools.ts';
+import { ADDRESS, ON_VETH, type ServerName } from './services.ts';
+import { gvisorProgram, pathOf, requirePackage } from './tools.ts';
 
-/** Each server's name, and what server.ts calls it. */
-const KINDS = {
-  ebbtcp: 'offload',
-  'ebbtcp, background': 'background',
-  'ebbtcp, offload off': 'plain',
-  'node:net': 'kernel',
-  gVisor: undefined,
-} as const;
+export type ContenderName = ServerName | 'gVisor';
 
-export type ContenderName = keyof typeof KINDS;
+const ADDRESSES: Partial<Record<ContenderName, string>> = { 'node:net': '127.0.0.1', 'ethernet()': ADDRESS.own };
 
 /** A server process in a private network of its own. */
 export class Contender {
   readonly name: ContenderName;
+  /** Where its clients run. */
   readonly network: Namespace;
   readonly address: string;
+  readonly #home: Namespace;
   readonly #process: ChildProcessWithoutNullStreams;
   readonly #nextLine: () => Promise<string>;
 
-  private constructor(name: ContenderName, network: Namespace) {
-    const kind = KINDS[name];
+  private constructor(name: ContenderName, home: Namespace, network: Namespace) {
     this.name = name;
     this.network = network;
-    this.address = kind === 'kernel' ? '127.0.0.1' : ADDRESS.stack;
-    if (kind === undefined) {
+    this.#home = home;
+    this.address = ADDRESSES[name] ?? ADDRESS.stack;
+    if (name === 'gVisor') {
       network.sh(`ip tuntap add tun0 mode tun; ip address add ${ADDRESS.kernel}/24 dev tun0; ip link set tun0 up`);
       this.#process = network.spawn(gvisorProgram(), ['tun0', this.address]);
     } else {
-      this.#process = network.spawn(process.execPath, [...process.execArgv, pathOf('server.ts'), kind]);
+      this.#process = home.spawn(process.execPath, [...process.execArgv, pathOf('server.ts'), name]);
     }
     this.#nextLine = linesOf(this.#process);
   }
 
   static async start(name: ContenderName): Promise<Contender> {
-    const contender = new Contender(name, await Namespace.create());
+    if (name === 'rawSocket()') requirePackage('raw-socket');
+    const home = await Namespace.create();
+    const contender = new Contender(name, home, ON_VETH.some((each) => each === name) ? await neighbourOf(home) : home);
     await contender.#nextLine();
     return contender;
   }
@@ -59,7 +56,15 @@ export class Contender {
     return JSON.parse(await this.#nextLine());
   }
 
-  close(): Promise<void> {
-    return this.network.close();
+  async close(): Promise<void> {
+    await this.#home.close();
+    await this.network.close();
   }
+}
+
+async function neighbourOf(home: Namespace): Promise<Namespace> {
+  const far = await Namespace.create();
+  home.sh(`ip link add eth0 up type veth peer name eth0 netns ${far.pid}; ip address add ${ADDRESS.stack}/24 dev eth0`);
+  far.sh(`ip link set eth0 up; ip address add ${ADDRESS.kernel}/24 dev eth0`);
+  return far;
 }

@@ -60,9 +60,15 @@ if (details.length > 0) {
   const title = `Medians of ${effort.runs} runs of ${effort.seconds} s, with the least and the most`;
   printTable(title, ['Work', 'Server', 'Rate', 'Server CPU', 'Client CPU', 'p99', 'Stolen'], details);
 }
-printTable(
-  hardwareLine(),
-  ['Work', 'Result', 'Target', ''],
-  outcomes.map(({ work, result, target, met }) => [work, result, target, met === undefined ? 'skipped' : verdict(met)]),
-);
-if (outcomes.length === 0 || outcomes.some(({ met }) => met === false)) process.exitCode = 1;
+if (outcomes.length > 0)
+  printTable(
+    hardwareLine(),
+    ['Work', 'Result', 'Target', ''],
+    outcomes.map(({ work, result, target, met }) => [
+      work,
+      result,
+      target,
+      met === undefined ? 'skipped' : verdict(met),
+    ]),
+  );
+if (outcomes.length + details.length === 0 || outcomes.some(({ met }) => met === false)) process.exitCode = 1;

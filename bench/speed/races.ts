@@ -4,6 +4,7 @@ import { watchStolenTime } from '../support/stolen-time.ts';
 import { Contender, type ContenderName } from './contender.ts';
 import { CONNECT, DOWNLOAD, type Load, PING, type Tally, UPLOAD, WRK } from './loads.ts';
 import { compared, type Effort, figure, type Row, withSpread } from './row.ts';
+import { ON_VETH } from './services.ts';
 import { MissingTool } from './tools.ts';
 
 const WARM_UP_SECONDS = 3;
@@ -98,4 +99,10 @@ export const RACES: Record<string, Row> = {
   connect: rateRow('Connect, request, close', CONNECT, 'ebbtcp', 'node:net', 0.6),
   'plain-receive': rateRow('Receive, offload off', UPLOAD, 'ebbtcp, offload off', 'gVisor', 1.5),
   'plain-send': rateRow('Send, offload off', DOWNLOAD, 'ebbtcp, offload off', 'gVisor', 1.5),
+  async links(effort) {
+    const details = [];
+    for (const [work, load] of Object.entries({ Receive: UPLOAD, Send: DOWNLOAD, Connect: CONNECT }))
+      details.push(...(await race(`${work}, across veth`, load, ON_VETH, effort)).details);
+    return { details, outcomes: [] };
+  },
 };

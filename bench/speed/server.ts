@@ -4,9 +4,10 @@ import http from 'node:http';
 import net from 'node:net';
 import { createInterface } from 'node:readline';
 import type { Duplex } from 'node:stream';
-import { createStack, tun } from 'ebbtcp';
+import { createStack, ethernet, hostInterface, type StackOptions, tun } from 'ebbtcp';
+import { rawSocket } from 'ebbtcp/raw-socket';
 import { liveBytes } from '../robustness/memory.ts';
-import { ADDRESS, IDLE_PORTS, PORT } from './services.ts';
+import { ADDRESS, IDLE_PORTS, PORT, type ServerName } from './services.ts';
 
 const CHUNK = Buffer.alloc(65536, 'e');
 
@@ -25,12 +26,22 @@ function source(socket: Duplex): void {
 /** Clients end a transfer with a reset. */
 function ignore(): void {}
 
-const [kind] = process.argv.slice(2);
-const link = tun({ hostAddress: `${ADDRESS.kernel}/24`, offload: kind !== 'plain' });
-const stack =
-  kind === 'kernel'
-    ? undefined
-    : await createStack({ link, address: ADDRESS.stack, background: kind === 'background' });
+function onTun(offload: boolean): StackOptions {
+  return { link: tun({ hostAddress: `${ADDRESS.kernel}/24`, offload }), address: ADDRESS.stack };
+}
+
+const STACKS: Record<ServerName, StackOptions | undefined> = {
+  ebbtcp: onTun(true),
+  'ebbtcp, background': { ...onTun(true), background: true },
+  'ebbtcp, offload off': onTun(false),
+  'node:net': undefined,
+  'hostInterface()': { link: hostInterface({ name: 'eth0' }) },
+  'ethernet()': { link: ethernet({ name: 'eth0' }), address: `${ADDRESS.own}/24` },
+  'rawSocket()': { link: rawSocket() },
+};
+
+const stackOptions = STACKS[process.argv[2] as ServerName];
+const stack = stackOptions && (await createStack(stackOptions));
 
 function serve(port: number, handle: (socket: Duplex) => void): net.Server {
   const onConnection = (socket: Duplex) => handle(socket.on('error', ignore));

@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, statSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 
 /** Where Debian keeps the Go libraries that it packages. */
@@ -15,6 +16,14 @@ export class MissingTool extends Error {}
 export function requireTool(command: string, packages = command): string {
   if (spawnSync('sh', ['-c', `command -v ${command}`]).status === 0) return command;
   throw new MissingTool(`${command} is missing (install ${packages})`);
+}
+
+export function requirePackage(name: string): void {
+  try {
+    createRequire(import.meta.url)(name);
+  } catch {
+    throw new MissingTool(`${name} is missing (npm install it)`);
+  }
 }
 
 /** Compiles a source file of this folder unless that has been done, and returns the program's path. */

@@ -59,6 +59,14 @@ describe('a background download', { timeout: 120_000 }, () => {
     expect(during(flow, 24, 25).use).toBeGreaterThan(0.8);
   });
 
+  it.each([3000, 3400, 3800, 4200])(
+    'gives way from %d ms on to a sawtooth that is hardly above its target',
+    (start) => {
+      const [flow] = run(25, [{ ...BACKGROUND, start }, CUBIC], { path: { rate: 10e6, rtt: 20, buffer: 40 } });
+      expect(during(flow, 8, 25).use).toBeLessThan(0.04);
+    },
+  );
+
   it.each<BackgroundOptions>([{ strict: true }, { controller: 'ledbat' }, { target: 25 }])(
     'with %o, holds its target and gives way to CUBIC',
     (background) => {

@@ -122,7 +122,7 @@ export class Ebb implements BackgroundController {
   }
 
   #avoidCongestion(now: number, bytes: number): void {
-    const { queuingDelay, flightSize, mss, round } = this.#path;
+    const { queuingDelay, flightSize, mss } = this.#path;
     // A small window gives the delay filter fewer samples, so it reads higher. Without this it would never catch up.
     const target = this.#path.target * (0.8 + 0.8 / Math.sqrt(this.window / mss));
     if (queuingDelay <= target + margin(this.#path) / 2) this.#futileDecreases = 0;
@@ -135,18 +135,26 @@ export class Ebb implements BackgroundController {
     } else if (this.window < 1.125 * flightSize + MIN_WINDOW * mss) {
       // On a thin link, a segment a round from each of a few flows would overshoot the target by itself.
       const segments = Math.min(gain(this.#path), Math.sqrt(this.window / mss) / 10);
-      // Without a queue the link is not full, as after a false alarm. A quarter of the target a round cannot overshoot.
-      const refill = queuingDelay < target / 4 ? target / 4 / round : 0;
-      this.window += Math.max((segments * mss) / this.window, refill) * bytes;
+      this.window += Math.max((segments * mss) / this.window, this.#refill(target)) * bytes;
     }
+  }
+
+  /**
+   * Growth that wins back what a false alarm took, by a quarter of the target a round. It stops at the best rate so
+   * far: beside a rival that was there first, the base is too high, and a queue may pass for none.
+   */
+  #refill(target: number): number {
+    const { queuingDelay, bestRate, baseRtt, round } = this.#path;
+    return queuingDelay < target / 4 && this.window < bestRate * baseRtt ? target / 4 / round : 0;
   }
 
   /** Takes off no more than would empty a queue of our own, so a false alarm costs no rate. A rival shows by staying. */
   #drainExcess(now: number, target: number): void {
-    const { queuingDelay, round } = this.#path;
+    const { queuingDelay, round, mss } = this.#path;
+    const nothingLeft = this.window <= MIN_WINDOW * mss;
     const drain = Math.min(target / 4 + 3 * (queuingDelay - target), target);
     this.#decrease(now, this.window * Math.max(0.5, 1 - drain / round));
-    if (++this.#futileDecreases > MAX_FUTILE_DECREASES) this.#startYielding(now);
+    if (++this.#futileDecreases > MAX_FUTILE_DECREASES || nothingLeft) this.#startYielding(now);
   }
 
   #startSlowdown(now: number): void {

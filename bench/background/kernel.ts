@@ -2,7 +2,6 @@ import { spawn } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { linesOf } from '../support/lines.ts';
-import { sum } from '../support/statistics.ts';
 import { printTable, verdict } from '../support/table.ts';
 import { type Case, caseName } from './cases.ts';
 import type { Figures } from './figures.ts';
@@ -11,7 +10,7 @@ import { timeline } from './timeline.ts';
 /** A case in which a hundredth of the packets were later than this, in ms, measured the machine: it runs once more. */
 const MAX_LATENESS = 3;
 /** Keeps the cases of a batch from starting their flows at the same moment. */
-const STAGGER = 500;
+const STAGGER = 1000;
 const RUNNER = fileURLToPath(new URL('run-case.ts', import.meta.url));
 
 export interface Targets {
@@ -35,18 +34,12 @@ async function prepare(subject: Case, traces: string | undefined): Promise<() =>
   };
 }
 
-/** A case on a fast path takes about a third of a processor, and counts as several jobs. */
-function weight({ path }: Case): number {
-  return path.rate > 50e6 ? 3 : 1;
-}
-
 /** In batches, because a process that is loading would disturb the cases that run. */
 export async function runCases(cases: readonly Case[], jobs: number, traces?: string): Promise<Map<Case, Figures>> {
   const results = new Map<Case, Figures>();
   const waiting = [...cases];
   while (waiting.length > 0) {
-    const size = waiting.findLastIndex((_, last) => sum(waiting.slice(0, last + 1).map(weight)) <= jobs) + 1;
-    const batch = waiting.splice(0, Math.max(1, size));
+    const batch = waiting.splice(0, jobs);
     const runs = await Promise.all(batch.map(async (subject) => ({ subject, run: await prepare(subject, traces) })));
     const finished = runs.map(async ({ subject, run }, index) => {
       const figures = await sleep(index * STAGGER).then(run);

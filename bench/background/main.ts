@@ -21,7 +21,7 @@ const program = new Command('npm run bench:background --')
   .description('Measures how a background download from the kernel fills a link, gives way and comes back.')
   .addOption(new Option('--only <table>', 'one of the four').choices(TABLES))
   .option('--filter <pattern>', 'only the cases of "range" and "hard" whose name matches', '')
-  .option('--jobs <n>', 'cases to run side by side; one at 100 Mbit/s counts as three', '9')
+  .option('--jobs <n>', 'cases to run side by side; each takes about a third of a processor', '4')
   .option('--traces <folder>', 'write a trace of each case there, for "ebbtcp report"')
   .parse();
 

@@ -74,11 +74,10 @@ export async function compareGoodput(cases: readonly Case[], runs: number, setti
 
 /** Both senders cross one path, starting together. */
 export async function compareShares(cases: readonly Case[], settings: Settings): Promise<boolean> {
-  const seconds = 3 * settings.seconds;
+  const seconds = 6 * settings.seconds;
   const warmUp = seconds / 4;
   const results = await runInBatches(cases, settings, async ({ name, path }) => {
-    // The kernel answers a clump of ACKs before a process can, so at a full queue clumps would put the losses on us.
-    const bed = await Testbed.create({ path, seed: settings.seed, precise: true });
+    const bed = await Testbed.create({ path, seed: settings.seed });
     const connections = await inTurn(SENDERS, (sender) => connect(bed, sender));
     return async () => {
       const flows = await Promise.all(connections.map((connection) => send(bed, connection, seconds, warmUp)));

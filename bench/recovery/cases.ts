@@ -41,9 +41,20 @@ export const BULK_CASES: readonly Case[] = Object.entries(FAULTS).flatMap(([faul
   }),
 );
 
-export const SHARING_CASES: readonly Case[] = [link(20, 10), link(20, 50), link(100, 10), link(100, 30)].map(
-  ({ label, path }) => ({ name: label, path, load: path.rate }),
-);
+function shared(queue: string, settings: PathOptions<number>, links: ReturnType<typeof link>[]): Case[] {
+  return links.map(({ label, path }) => ({
+    name: `${queue}, ${label}`,
+    path: { ...path, ...settings },
+    load: path.rate,
+  }));
+}
+
+/** With no noise at all, a fraction of a millisecond decides whom a drop-tail queue drops. Jitter or CoDel ends that. */
+export const SHARING_CASES: readonly Case[] = [
+  ...shared('drop-tail', {}, [link(20, 10), link(20, 50), link(100, 10), link(100, 30)]),
+  ...shared('drop-tail and 2 ms of jitter', { jitter: 2 }, [link(20, 50), link(100, 30)]),
+  ...shared('CoDel', { queue: 'codel', buffer: 200 }, [link(20, 50), link(100, 30)]),
+];
 
 /** One response in five loses its last one, two or three segments. */
 function tailLosses(segments: number, responses: number, seed: number): number[] {

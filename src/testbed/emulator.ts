@@ -9,11 +9,6 @@ export interface EmulatorOptions {
   readonly path: PathOptions<number>;
   readonly seed: number;
   readonly mtu: number;
-  /**
-   * Timers tick in milliseconds, so packets leave in clumps of that length. With this the emulator takes short naps
-   * instead when a packet is nearly due, which costs more processor time.
-   */
-  readonly precise?: boolean;
   /** The TUN devices to create, towards the clients and towards the servers. */
   readonly devices: { readonly client: string; readonly server: string };
 }
@@ -26,11 +21,6 @@ export interface EmulatorStats extends Readonly<Record<Direction, LaneStats>> {
   readonly lateness: Lateness;
 }
 
-/** The longest that a precise emulator sleeps without looking at its devices, and how near a deadline makes it. */
-const NAP = 0.1;
-const NAP_WITHIN = 1.2;
-const NEVER_SIGNALLED = new Int32Array(new SharedArrayBuffer(4));
-
 /** The simulator's path model in real time, between two TUN devices. */
 export class Emulator {
   readonly #path: Path;
@@ -39,13 +29,10 @@ export class Emulator {
   readonly #lateness = new LatenessMeter();
   readonly #began = performance.now();
   readonly #cpuAtStart = process.cpuUsage();
-  readonly #precise: boolean;
-  #napping = false;
   #timer: NodeJS.Timeout | undefined;
   #timerDue = Number.POSITIVE_INFINITY;
 
-  constructor({ path, seed, mtu, precise = false, devices }: EmulatorOptions) {
-    this.#precise = precise;
+  constructor({ path, seed, mtu, devices }: EmulatorOptions) {
     this.#path = new Path(path, seed);
     const open = (name: string, direction: Direction) =>
       openRawTun({
@@ -76,24 +63,13 @@ export class Emulator {
   #pump(): void {
     this.#deliver('up', this.#server);
     this.#deliver('down', this.#client);
-    const deadline = this.#path.deadline - (this.#precise ? NAP_WITHIN : 0);
-    if (this.#precise && deadline <= this.#now()) {
-      if (!this.#napping) setImmediate(this.#nap);
-      this.#napping = true;
-      return;
-    }
+    const { deadline } = this.#path;
     if (deadline >= this.#timerDue) return;
     clearTimeout(this.#timer);
     this.#timerDue = deadline;
     // A far deadline is approached in steps, since a timer holds only 31 bits.
     this.#timer = setTimeout(this.#onTimer, Math.min(60_000, Math.max(1, Math.round(deadline - this.#now()))));
   }
-
-  readonly #nap = (): void => {
-    Atomics.wait(NEVER_SIGNALLED, 0, 0, NAP);
-    this.#napping = false;
-    this.#pump();
-  };
 
   readonly #onTimer = (): void => {
     this.#timerDue = Number.POSITIVE_INFINITY;

@@ -6,13 +6,13 @@ import type { PathOptions, PathSettings } from '../sim/path/options.ts';
 import { resolvePath } from '../sim/schema.ts';
 import type { TcpOptions } from '../tcp/options.ts';
 import type { IpFamily } from '../wire/address.ts';
-import type { EmulatorOptions, EmulatorStats } from './emulator.ts';
+import type { EmulatorStats } from './emulator.ts';
 import { EmulatorProcess, type Priority } from './emulator-process.ts';
 import { type KernelAlgorithm, type KernelSocketInfo, kernelSocketInfo } from './kernel-socket.ts';
 import { Namespace } from './namespace.ts';
 import { Side } from './side.ts';
 
-export interface TestbedOptions extends Pick<EmulatorOptions, 'precise'> {
+export interface TestbedOptions {
   /** As in the simulator. The times of `changes` count from the making of the testbed. */
   path: PathOptions;
   seed?: number;
@@ -48,12 +48,12 @@ export class Testbed {
   }
 
   static async create(options: TestbedOptions): Promise<Testbed> {
-    const { seed = 1, mtu = 1500, precise } = options;
+    const { seed = 1, mtu = 1500 } = options;
     const path = resolvePath(options.path);
     const [client, server] = await Promise.all([Namespace.create(), Namespace.create()]);
     try {
       const emulator = new EmulatorProcess(server);
-      await emulator.ask({ start: { path, seed, mtu, precise, devices: DEVICES } });
+      await emulator.ask({ start: { path, seed, mtu, devices: DEVICES } });
       return new Testbed(client, server, emulator, mtu);
     } catch (error) {
       await Promise.all([client.close(), server.close()]);

@@ -16,6 +16,11 @@ const BATCH_PACKETS = 64;
 const LARGE_PACKET = LARGEST_PACKET / 2;
 /** Enough to empty a full device queue, yet a flood cannot hold timers off. */
 const MOST_BATCHES_IN_DRAIN = 128;
+/**
+ * After sending this much, the event loop gets a turn. Otherwise a fast sender would leave its ACKs unread, and its
+ * buffer would outgrow the processor's cache.
+ */
+const BYTES_PER_TURN = 512 * 1024;
 /** What may wait here once the sender has been asked to stop. */
 export const MOST_WAITING_BYTES = 1024 * 1024;
 
@@ -49,6 +54,8 @@ export class PacketIo {
   #reading = false;
   #waiting: { address: Buffer | undefined; bytes: Buffer }[] = [];
   #waitingBytes = 0;
+  #sentThisTurn = 0;
+  #nextTurn: NodeJS.Immediate | undefined;
 
   /** Takes over the descriptor. Without `reception` it only writes. */
   constructor(fd: number, events: PacketEvents, reception?: Reception) {
@@ -60,15 +67,18 @@ export class PacketIo {
     this.#poll();
   }
 
+  /** Whether the sender should hold data back until `writable`. */
   get blocked(): boolean {
-    return this.#waiting.length > 0;
+    return this.#isFull || this.#nextTurn !== undefined;
   }
 
   /** Returns 0 if the packet went out or waits its turn, and otherwise a negative errno. */
   write(address: Buffer | undefined, prefix: Buffer | undefined, parts: PacketParts): number {
     if (this.closed) return 0;
     const { header, headerLength, payload, payloadStart, payloadLength } = parts;
-    if (!this.blocked) {
+    if (!this.#isFull) {
+      this.#sentThisTurn += payloadLength;
+      if (this.#sentThisTurn >= BYTES_PER_TURN) this.#nextTurn ??= setImmediate(this.#beginTurn);
       const status = this.#native.send(
         this.fd,
         address,
@@ -101,18 +111,29 @@ export class PacketIo {
     if (this.closed) return;
     this.closed = true;
     this.#waiting = [];
+    clearImmediate(this.#nextTurn);
     this.#native.close(this.fd);
   }
 
+  get #isFull(): boolean {
+    return this.#waiting.length > 0;
+  }
+
+  readonly #beginTurn = (): void => {
+    this.#nextTurn = undefined;
+    this.#sentThisTurn = 0;
+    if (!this.blocked) this.#events.writable();
+  };
+
   #poll(): void {
-    if (!this.closed) this.#native.poll(this.fd, (this.#reception ? READABLE : 0) | (this.blocked ? WRITABLE : 0));
+    if (!this.closed) this.#native.poll(this.fd, (this.#reception ? READABLE : 0) | (this.#isFull ? WRITABLE : 0));
   }
 
   #onReady(ready: number): void {
     // After an error the read below learns which one it was, and so clears it.
     if (ready < 0) this.#poll();
     if (ready < 0 || (ready & READABLE) !== 0) this.#readBatch();
-    if (this.blocked && (ready < 0 || (ready & WRITABLE) !== 0)) this.#flush();
+    if (this.#isFull && (ready < 0 || (ready & WRITABLE) !== 0)) this.#flush();
   }
 
   /** Returns whether there was anything. */
@@ -189,9 +210,9 @@ export class PacketIo {
       done++;
     }
     this.#waiting.splice(0, done);
-    if (this.blocked) return;
+    if (this.#isFull) return;
     this.#poll();
-    this.#events.writable();
+    if (!this.blocked) this.#events.writable();
   }
 }
 

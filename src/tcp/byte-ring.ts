@@ -3,11 +3,13 @@ import type { BufferPool } from './buffer-pool.ts';
 
 /** Every connection gets this much even from an exhausted pool, so that each can make progress. */
 const LEAST_CAPACITY = 4096;
+/** A larger ring shrinks once it is mostly empty: its laps would pass through memory that no cache holds. */
+const CACHED_CAPACITY = 1024 * 1024;
 
 /** Holds the one segment in each lap of a ring that straddles its end. */
 const seam = Buffer.allocUnsafeSlow(65536);
 
-/** Part of a byte stream, addressed by stream position. It grows on demand and holds no memory while empty. */
+/** Part of a byte stream, addressed by stream position. It grows and shrinks on demand, and holds no memory while empty. */
 export class ByteRing {
   /** The first position held. */
   start: number;
@@ -62,9 +64,12 @@ export class ByteRing {
 
   discardTo(position: number): void {
     this.start = position;
-    if (position < this.end) return;
-    this.end = position;
-    this.#replace(NO_BYTES);
+    if (position >= this.end) {
+      this.end = position;
+      this.#replace(NO_BYTES);
+    } else if (this.#bytes.length > CACHED_CAPACITY && this.end - position <= this.#bytes.length / 8) {
+      this.#moveTo(Math.max(CACHED_CAPACITY, this.#bytes.length / 4));
+    }
   }
 
   /** Forgets everything from `position` on. */
@@ -81,10 +86,13 @@ export class ByteRing {
     const current = this.#bytes.length;
     let capacity = Math.max(LEAST_CAPACITY, 2 ** (32 - Math.clz32(needed - 1)));
     while (capacity > LEAST_CAPACITY && capacity > current && !this.#pool.hasRoomFor(capacity - current)) capacity /= 2;
-    if (capacity <= current) return;
-    const larger = this.#pool.take(capacity);
-    if (!this.isEmpty) this.copyTo(larger, this.start, this.end - this.start);
-    this.#replace(larger);
+    if (capacity > current) this.#moveTo(capacity);
+  }
+
+  #moveTo(capacity: number): void {
+    const bytes = this.#pool.take(capacity);
+    if (!this.isEmpty) this.copyTo(bytes, this.start, this.end - this.start);
+    this.#replace(bytes);
   }
 
   #replace(bytes: Buffer): void {

@@ -54,6 +54,18 @@ describe('against a plain model', () => {
     });
   });
 
+  it('ByteRing shrinks when it is mostly empty, and keeps what it holds', () => {
+    const pool = new BufferPool(Infinity);
+    const ring = new ByteRing(pool, 1);
+    ring.write(1, pattern(1, 7e6), 0, 7e6 - 1);
+    ring.discardTo(5e6);
+    expect(pool.used).toBe(2 ** 23);
+    ring.discardTo(6e6);
+    const rest = Buffer.alloc(1e6);
+    ring.copyTo(rest, 6e6, 1e6);
+    expect([pool.used, rest.equals(pattern(6e6, 7e6))]).toEqual([2 ** 21, true]);
+  });
+
   it('the scoreboard keeps its books, and reports each byte delivered once', () => {
     check(steps(['add', 'add', 'ack', 'sack', 'sack', 'lose', 'resend', 'undo'], 5000), (list) => {
       const board = new Scoreboard();

@@ -49,6 +49,20 @@ describeKernel('tun()', ['setpriv', 'nstat'], () => {
     },
   );
 
+  it('gives the event loop a turn during a large write', async () => {
+    const stack = await onTun();
+    await kernelEchoServer(here());
+    const socket = stack.connect({ host: HOST[4], port: 7, pacing: false, initialWindow: 10_000 });
+    await once(socket, 'connect');
+    socket.resume().write(Buffer.alloc(50e6));
+    let most = 0;
+    for (let sent = 0; sent < 50e6; await new Promise(setImmediate)) {
+      most = Math.max(most, socket.info().bytesSent - sent);
+      sent = socket.info().bytesSent;
+    }
+    expect(most).toBeLessThan(1.2 * 2 ** 20);
+  });
+
   it('sets up the device, which goes with the stack, as do its descriptors', async () => {
     const descriptors = readdirSync('/proc/self/fd').length;
     const stack = await onTun({ name: undefined, mtu: 9000 });

@@ -2,6 +2,8 @@
 //
 //   client upload|download|ping|connect ADDRESS PORT SECONDS    prints one line of JSON
 //   client idle ADDRESS PORT COUNT                              prints a line, and holds on until its input closes
+//
+// It sends with CUBIC, or with the congestion control that a fifth argument names.
 #include <arpa/inet.h>
 #include <err.h>
 #include <netinet/tcp.h>
@@ -15,6 +17,7 @@
 #define MOST_SAMPLES (1 << 24)
 
 static struct sockaddr_in server = {.sin_family = AF_INET};
+static const char *congestion = "cubic";
 static char buffer[256 * 1024];
 static float samples[MOST_SAMPLES];
 
@@ -32,6 +35,7 @@ static ssize_t checked(ssize_t result, const char *call) {
 static int dial(void) {
   int fd = checked(socket(AF_INET, SOCK_STREAM, 0), "socket");
   checked(setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)), "setsockopt");
+  checked(setsockopt(fd, IPPROTO_TCP, TCP_CONGESTION, congestion, strlen(congestion)), congestion);
   checked(connect(fd, (struct sockaddr *)&server, sizeof server), "connect");
   return fd;
 }
@@ -96,7 +100,8 @@ static void idle(int count) {
 }
 
 int main(int argc, char **argv) {
-  if (argc != 5 || inet_pton(AF_INET, argv[2], &server.sin_addr) != 1) errx(2, "usage: MODE ADDRESS PORT AMOUNT");
+  if (argc < 5 || inet_pton(AF_INET, argv[2], &server.sin_addr) != 1) errx(2, "usage: MODE ADDRESS PORT AMOUNT");
+  if (argc > 5) congestion = argv[5];
   server.sin_port = htons(atoi(argv[3]));
   double amount = atof(argv[4]);
   // Untouched memory is one shared page of zeros, which is faster to copy than any real data.

@@ -25,6 +25,8 @@ export class Contender {
     this.network = network;
     this.#home = home;
     this.address = ADDRESSES[name] ?? ADDRESS.stack;
+    // The kernel's default may be BBR, whose pacing timer would hold a fast sender back.
+    if (name === 'node:net') home.sh(`ip route replace local ${this.address} dev lo table local congctl cubic`);
     if (name === 'gVisor') {
       network.sh(`ip tuntap add tun0 mode tun; ip address add ${ADDRESS.kernel}/24 dev tun0; ip link set tun0 up`);
       this.#process = network.spawn(gvisorProgram(), ['tun0', this.address]);

@@ -19,17 +19,18 @@ export interface Load {
   run(server: Contender, seconds: number): Promise<Tally>;
 }
 
-function client(mode: string, port: number, counts: Load['counts']): Load {
+function client(mode: string, port: number, counts: Load['counts'], congestion = 'cubic'): Load {
   return {
     counts,
     async run({ network, address }, seconds) {
-      const args = [mode, address, String(port), String(seconds)];
+      const args = [mode, address, String(port), String(seconds), congestion];
       return JSON.parse(await linesOf(network.spawn(clientProgram(), args, { timeout: (seconds + 30) * 1000 }))());
     },
   };
 }
 
 export const UPLOAD = client('upload', PORT.sink, 'bytes');
+export const PACED_UPLOAD = client('upload', PORT.sink, 'bytes', 'bbr');
 export const DOWNLOAD = client('download', PORT.source, 'bytes');
 export const PING = client('ping', PORT.echo, 'exchanges');
 export const CONNECT = client('connect', PORT.reply, 'exchanges');

@@ -1,6 +1,5 @@
 import { Argument, Command, InvalidArgumentError } from 'commander';
 import { whyNoNamespaces } from '#dist/testbed/namespace';
-import { keepProcessorsAwake } from '../support/awake.ts';
 import { hardwareLine } from '../support/hardware.ts';
 import { printTable, verdict } from '../support/table.ts';
 import { idleConnections } from './idle.ts';
@@ -30,7 +29,7 @@ function matching(pattern: RegExp, expected: string): (text: string) => number {
 const program = new Command('npm run bench --')
   .description('Measures ebbtcp beside node:net and gVisor, in private networks. Exits with 1 if a target is missed.')
   .addArgument(new Argument('[rows...]', 'what to measure; by default everything').choices(Object.keys(ROWS)))
-  .option('--runs <n>', 'for each server in each row', matching(/^\d+$/, 'a whole number'), 5)
+  .option('--runs <n>', 'for each server in each row', matching(/^\d+$/, 'a whole number'), 9)
   .option('--seconds <n>', 'of each run', matching(/^[\d.]+$/, 'a number'), 1)
   .parse();
 
@@ -48,7 +47,6 @@ async function measure(name: string, effort: Effort): Promise<Findings | undefin
   }
 }
 
-keepProcessorsAwake();
 const effort = program.opts<Effort>();
 const results: (Findings | undefined)[] = [];
 for (const name of program.args.length > 0 ? program.args : Object.keys(ROWS))

@@ -2,12 +2,12 @@
 import { median } from '../support/statistics.ts';
 import { watchStolenTime } from '../support/stolen-time.ts';
 import { Contender, type ContenderName } from './contender.ts';
-import { CONNECT, DOWNLOAD, type Load, PING, type Tally, UPLOAD, WRK } from './loads.ts';
+import { CONNECT, DOWNLOAD, type Load, PACED_UPLOAD, PING, type Tally, UPLOAD, WRK } from './loads.ts';
 import { compared, type Effort, figure, type Row, withSpread } from './row.ts';
 import { ON_VETH } from './services.ts';
-import { MissingTool } from './tools.ts';
+import { MissingTool, requireBbr } from './tools.ts';
 
-const WARM_UP_SECONDS = 3;
+const WARM_UP_SECONDS = 4;
 
 interface Run extends Tally {
   readonly serverCpu: number;
@@ -43,7 +43,7 @@ function describe(load: Load, runs: readonly Run[]): string[] {
   return [withSpread(rates, bytes ? 'Gbit/s' : 'a second'), cost(serverCost), cost(clientCost), tail, stolen];
 }
 
-/** Runs alternate between the servers, so that a slow spell of the machine hits them alike. */
+/** Runs alternate between the servers, and ratios are taken round by round, so that a slow spell hits both sides. */
 async function race(work: string, load: Load, names: readonly ContenderName[], effort: Effort) {
   const servers = await startAll(names);
   const results = new Map(names.map((name) => [name, [] as Run[]]));
@@ -63,7 +63,7 @@ async function race(work: string, load: Load, names: readonly ContenderName[], e
   return {
     details: servers.map(({ name }, index) => [index === 0 ? work : '', name, ...describe(load, runsOf(name))]),
     ratio: (of: typeof rate, ours: ContenderName, peer: ContenderName) =>
-      median(runsOf(ours).map(of)) / median(runsOf(peer).map(of)),
+      median(runsOf(peer).map((theirs, round) => of(runsOf(ours)[round] as Run) / of(theirs))),
   };
 }
 
@@ -85,6 +85,11 @@ export const RACES: Record<string, Row> = {
     ];
     return { details, outcomes };
   },
+  async 'paced-receive'(effort) {
+    requireBbr();
+    const { details } = await race('Bulk receive from BBR', PACED_UPLOAD, ['ebbtcp', 'node:net'], effort);
+    return { details, outcomes: [] };
+  },
   send: rateRow('Bulk send', DOWNLOAD, 'ebbtcp', 'node:net', 1),
   async 'round-trips'(effort) {
     const work = '64-byte round trips';
@@ -99,7 +104,9 @@ export const RACES: Record<string, Row> = {
   connect: rateRow('Connect, request, close', CONNECT, 'ebbtcp', 'node:net', 0.6),
   'plain-receive': rateRow('Receive, offload off', UPLOAD, 'ebbtcp, offload off', 'gVisor', 1.5),
   'plain-send': rateRow('Send, offload off', DOWNLOAD, 'ebbtcp, offload off', 'gVisor', 1.5),
-  async links(effort) {
+  async links({ runs, seconds }) {
+    // These differ severalfold, so fewer runs will do.
+    const effort = { runs: Math.ceil(runs / 3), seconds };
     const details = [];
     for (const [work, load] of Object.entries({ Receive: UPLOAD, Send: DOWNLOAD, Connect: CONNECT }))
       details.push(...(await race(`${work}, across veth`, load, ON_VETH, effort)).details);

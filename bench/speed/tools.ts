@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 
@@ -24,6 +24,11 @@ export function requirePackage(name: string): void {
   } catch {
     throw new MissingTool(`${name} is missing (npm install it)`);
   }
+}
+
+export function requireBbr(): void {
+  const available = readFileSync('/proc/sys/net/ipv4/tcp_available_congestion_control', 'utf8');
+  if (!available.includes('bbr')) throw new MissingTool('the kernel lacks BBR (sudo modprobe tcp_bbr)');
 }
 
 /** Compiles a source file of this folder unless that has been done, and returns the program's path. */

@@ -1,6 +1,5 @@
 import type { TcpSettings } from '../options.ts';
 import type { RttEstimator } from '../rtt.ts';
-import type { AckTrain } from './ack-train.ts';
 import type { CongestionController, CongestionEvent, CongestionWindow } from './controller.ts';
 import { Cubic } from './cubic.ts';
 import { Reno } from './reno.ts';
@@ -28,7 +27,8 @@ export class Congestion implements CongestionWindow {
   readonly controller: CongestionController;
   readonly #rtt: RttEstimator;
   readonly #restartSegments: number;
-  readonly #train: AckTrain | undefined;
+  /** Undefined with a user's controller. */
+  readonly #slowStart: SlowStart | undefined;
   /** windowEnd (RFC 9406 §4.2). */
   #roundEnd = 0;
   /** Over the flight that ends at `#usageEnd`: whether cwnd stopped the sender, and the most that was in flight. */
@@ -45,7 +45,7 @@ export class Congestion implements CongestionWindow {
     } else {
       const slowStart = new SlowStart(settings);
       this.controller = choice === 'cubic' ? new Cubic(slowStart) : new Reno(slowStart);
-      this.#train = slowStart.train;
+      this.#slowStart = slowStart;
     }
     this.#rtt = rtt;
     this.#restartSegments = settings.initialWindow;
@@ -81,7 +81,7 @@ export class Congestion implements CongestionWindow {
     if (this.srtt === 0) return Infinity;
     const rate = Math.max(this.cwnd, flightSize) / this.srtt;
     if (this.cwnd >= this.ssthresh / 2) return AVOIDANCE_GAIN * rate;
-    const bottleneck = this.ssthresh === Infinity ? this.#train?.rate : undefined;
+    const bottleneck = this.ssthresh === Infinity ? this.#slowStart?.bottleneckRate : undefined;
     // The first rounds go as trains, which measure the bottleneck. Going faster than that would only build a queue.
     const clocked = now - this.#clockedAt < ANSWER_TIME && this.cwnd <= LONGEST_TRAIN * this.smss;
     if (bottleneck === 0 && clocked) return Infinity;

@@ -9,15 +9,21 @@ const UNPACED_L = 8;
 
 /** Slow start by counting bytes (RFC 5681 §3.1), the first time with HyStart++ (RFC 9406 §4.2). */
 export class SlowStart {
-  /** Unless HyStart++ is off, or to the letter. */
-  readonly train: AckTrain | undefined;
+  readonly #usesTrains: boolean;
+  /** Made when cwnd first fills: most connections never send that much. */
+  #train: AckTrain | undefined = undefined;
   readonly #paced: boolean;
   readonly #watch: DelayWatch | undefined;
 
   constructor({ hystart, pacing }: Pick<TcpSettings, 'hystart' | 'pacing'>) {
     this.#paced = pacing;
     if (hystart) this.#watch = hystart === 'strict' ? new HyStart() : new PromptHyStart();
-    if (hystart === true) this.train = new AckTrain();
+    this.#usesTrains = hystart === true;
+  }
+
+  /** As `AckTrain.rate`; Infinity if it will never be measured. */
+  get bottleneckRate(): number {
+    return this.#usesTrains ? (this.#train?.rate ?? 0) : Infinity;
   }
 
   /** Grows cwnd as far as ssthresh. Returns the acknowledged bytes that are left over for congestion avoidance. */
@@ -33,10 +39,10 @@ export class SlowStart {
 
   /** A window that fills the measured pipe begins CSS. Only a queue ends slow start, since a train can mislead. */
   #phaseAfter(ack: AckSample, window: CongestionWindow): StartPhase | undefined {
-    const { train } = this;
     const phase = this.#watch?.onAck(ack, window.cwnd);
-    train?.onAck(ack, window.smss);
-    const full = train !== undefined && train.rate > 0 && window.cwnd >= train.rate * window.minRtt;
+    if (this.#usesTrains && ack.cwndLimited) this.#train ??= new AckTrain();
+    this.#train?.onAck(ack, window.smss);
+    const full = this.bottleneckRate > 0 && window.cwnd >= this.bottleneckRate * window.minRtt;
     return full && phase === 'slow-start' ? 'conservative' : phase;
   }
 }

@@ -13,9 +13,8 @@ process.stdin.on('end', process.exit).resume();
 })();`;
 
 /**
- * On a shared host, keeps every processor out of its idle state until this process ends, as the kernel's `idle=poll` would. A virtual
- * processor that halts can wait 10 ms or more for its hypervisor, which a benchmark would take for network delay.
- * The loops have the idle scheduling policy, so any other work displaces them at once.
+ * On a shared host, keeps every processor from halting until this process ends. One that halts can wait 10 ms or more
+ * for its hypervisor, which a benchmark would take for network delay. Any other work displaces these loops at once.
  */
 export function keepProcessorsAwake(): void {
   if (!isTimeStolen()) return;

@@ -4,7 +4,7 @@ import { ByteRing, copyBytes } from './byte-ring.ts';
 
 /** The largest chunk that the user gets, as from `node:net`. */
 const MAX_CHUNK = 65536;
-/** A chunk of its own saves a segment one copy. The first of a batch gets one, and any of this size; others are gathered. */
+/** A chunk of its own saves a segment one copy. Any of this size gets one, and so does the first of a batch. */
 const OWN_CHUNK = 8192;
 
 /** Received data that the user has not taken yet, in order or not. */

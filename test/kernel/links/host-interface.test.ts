@@ -99,9 +99,10 @@ describeKernel('hostInterface()', ['nft', 'nstat', 'ethtool', 'tc', 'setpriv'], 
     const link = watched(hostInterface());
     const { stack, serverAddress } = await facing(overVeth(), link);
     await expectEcho(stack.connect(7, serverAddress[family]), 8_000_000);
-    const largest = link.seen.reduce((a, b) => (b.length > a.length ? b : a));
-    expect(largest.length).toBeGreaterThan(60_000);
-    expect(largest).toMatchObject({ trusted: true, segmentSize: family === 4 ? 1448 : 1428 });
+    const merged = link.seen.filter(({ length }) => length > 60_000);
+    expect(merged.every(({ trusted }) => trusted)).toBe(true);
+    // A packet that carries a SACK block has shorter segments.
+    expect(Math.max(...merged.map(({ segmentSize }) => segmentSize))).toBe(family === 4 ? 1448 : 1428);
     expect(stack.stats().drops.tcpChecksum ?? 0).toBe(0);
   });
 

@@ -66,6 +66,16 @@ describe('against a plain model', () => {
     expect([pool.used, rest.equals(pattern(6e6, 7e6))]).toEqual([2 ** 21, true]);
   });
 
+  it('BufferPool reuses a large buffer, but does not keep it for good', () => {
+    const pool = new BufferPool(Infinity);
+    const large = pool.take(2 ** 23);
+    pool.give(large);
+    expect(pool.take(2 ** 23) === large).toBe(true);
+    pool.give(large);
+    for (let count = 0; count < 256; count++) pool.give(pool.take(4096));
+    expect(pool.take(2 ** 23) === large).toBe(false);
+  });
+
   it('the scoreboard keeps its books, and reports each byte delivered once', () => {
     check(steps(['add', 'add', 'ack', 'sack', 'sack', 'lose', 'resend', 'undo'], 5000), (list) => {
       const board = new Scoreboard();

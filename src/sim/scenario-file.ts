@@ -15,7 +15,7 @@ export function parseScenario(content: string | Uint8Array, name = 'scenario'): 
   if (text === undefined) throw fail(undefined, 'This is not text in UTF-8 or UTF-16. Save it as UTF-8.');
 
   const lineCounter = new LineCounter();
-  const document = parseDocument(tidy(text), { lineCounter, prettyErrors: false, merge: true });
+  const document = parseDocument(tidy(text), { lineCounter, prettyErrors: false, merge: true, logLevel: 'error' });
   const [syntax] = document.errors;
   if (syntax) throw fail(lineCounter.linePos(syntax.pos[0]).line, `This is not valid YAML or JSON: ${syntax.message}.`);
   try {

@@ -58,7 +58,7 @@ describeKernel('streams against the kernel', ['nft', 'nginx', 'socat'], () => {
       'end',
     );
     expect(sha256(Buffer.concat(chunks))).toBe(sha256(data));
-    const views = chunks.filter((chunk) => chunk.length > 8192 && chunk.byteOffset > 0);
+    const views = chunks.filter((chunk) => chunk.length > 32_768 && chunk.byteOffset > 0);
     expect(views.length).toBeGreaterThan(10);
     expect(new Set(views.map((chunk) => chunk.buffer)).size).toBe(views.length);
     expect(Math.max(...views.map((chunk) => chunk.buffer.byteLength / chunk.length))).toBeLessThan(2.1);

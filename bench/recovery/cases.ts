@@ -49,7 +49,7 @@ function shared(queue: string, settings: PathOptions<number>, links: ReturnType<
   }));
 }
 
-/** With no noise at all, a fraction of a millisecond decides whom a drop-tail queue drops. Jitter or CoDel ends that. */
+/** A fraction of a millisecond can decide whom a drop-tail queue drops. Jitter changes that timing; CoDel ignores it. */
 export const SHARING_CASES: readonly Case[] = [
   ...shared('drop-tail', {}, [link(20, 10), link(20, 50), link(100, 10), link(100, 30)]),
   ...shared('drop-tail and 2 ms of jitter', { jitter: 2 }, [link(20, 50), link(100, 30)]),

@@ -19,8 +19,7 @@ export class LinkError extends Error {
   }
 }
 
-/** The `code` of a failed system call, such as `EPERM`. */
-/** Node's `code` for an error, or '' if it has none. */
+/** Node's `code` for an error, such as `EPERM`, or '' if it has none. */
 export function codeOf(error: unknown): string {
   return error instanceof Error && 'code' in error ? String(error.code) : '';
 }

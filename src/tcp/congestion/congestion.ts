@@ -81,7 +81,7 @@ export class Congestion implements CongestionWindow {
     if (this.srtt === 0) return Infinity;
     const rate = Math.max(this.cwnd, flightSize) / this.srtt;
     if (this.cwnd >= this.ssthresh / 2) return AVOIDANCE_GAIN * rate;
-    const bottleneck = this.ssthresh === Infinity ? this.#slowStart?.bottleneckRate : undefined;
+    const bottleneck = this.#slowStart && this.ssthresh === Infinity ? this.#slowStart.bottleneckRate : Infinity;
     // The first rounds go as trains, which measure the bottleneck. Going faster than that would only build a queue.
     const clocked = now - this.#clockedAt < ANSWER_TIME && this.cwnd <= LONGEST_TRAIN * this.smss;
     if (bottleneck === 0 && clocked) return Infinity;

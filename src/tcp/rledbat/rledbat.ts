@@ -153,7 +153,7 @@ export class Rledbat implements PathEstimate {
     if (size > this.mss && size <= ETHERNET_MSS) this.mss = size;
     this.#rcvNxt = rcvNxt;
     const calmFrom = this.#path.context.lastStall + STALL_ROUNDS * this.round;
-    this.#checkIdle(arrival);
+    this.#checkIdle(arrival, calmFrom);
     this.#measure(arrival, segment, seq, calmFrom);
     const { measured, dropped } = this.#meter;
     // A stall that is brief beside the round changes its count little, and on a busy host every round has one.
@@ -186,10 +186,9 @@ export class Rledbat implements PathEstimate {
     return Math.max(0, delay - this.#meter.base - allowance);
   }
 
-  #checkIdle(now: number): void {
-    const { lastStall, stallLength } = this.#path.context;
+  #checkIdle(now: number, calmFrom: number): void {
     const { lastArrival } = this.#flight;
-    const silence = now - lastArrival - (lastStall > lastArrival - STALL_ROUNDS * this.round ? stallLength : 0);
+    const silence = now - lastArrival - (lastArrival < calmFrom ? this.#path.context.stallLength : 0);
     if (silence < Math.max(MIN_IDLE, 4 * this.round)) return;
     if (silence > LEDBAT_PLUS_PLUS_BASE_HISTORY) this.#meter.forgetClock();
     this.#routeChange?.restart();

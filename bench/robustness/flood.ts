@@ -9,7 +9,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { program } from 'commander';
 import { createStack, type StackStats, tun } from 'ebbtcp';
-import { openRawTun } from '#dist/link/raw-tun';
+import { openRawTun } from '#dist/link/tun/raw-tun';
 import { isIsolated, runIsolated } from '#dist/testbed/namespace';
 import { formatBytes } from '#dist/units/index';
 import { SYN } from '../../src/wire/segment.ts';

@@ -1,7 +1,7 @@
 // What an ACK costs the sender during loss recovery. Two connections are joined directly, in virtual time.
 import assert from 'node:assert/strict';
 import { DEFAULT_LIMITS } from '#dist/stack/limits';
-import { BufferPool } from '#dist/tcp/buffer-pool';
+import { BufferPool } from '#dist/tcp/buffers/buffer-pool';
 import { Connection } from '#dist/tcp/connection';
 import type { ConnectionContext } from '#dist/tcp/context';
 import { resolveSettings } from '#dist/tcp/options';

@@ -1,6 +1,6 @@
 // Carries packets from the device `path` back to it, through the simulator's path model and a script of faults.
 // Prints "ready", then milestones, and on SIGTERM a RouterReport. The only argument is a RouterPlan in JSON.
-import { openRawTun } from '#dist/link/raw-tun';
+import { openRawTun } from '#dist/link/tun/raw-tun';
 import type { Direction, PathOptions } from '#dist/sim/path/options';
 import { Packet } from '#dist/sim/path/packet';
 import { Path } from '#dist/sim/path/path';

@@ -1,7 +1,7 @@
 import { userInfo } from 'node:os';
 import { LinkError } from './errors.ts';
+import { setPortsAside } from './host-interface/reserved-ports.ts';
 import { badOption } from './options.ts';
-import { setPortsAside } from './reserved-ports.ts';
 
 export interface InvokingUser {
   readonly uid: number;

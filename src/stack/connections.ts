@@ -1,4 +1,4 @@
-import { BufferPool } from '../tcp/buffer-pool.ts';
+import { BufferPool } from '../tcp/buffers/buffer-pool.ts';
 import { Connection } from '../tcp/connection.ts';
 import type { ConnectionContext, Endpoints, TcpDropReason } from '../tcp/context.ts';
 import type { TcpSettings } from '../tcp/options.ts';

@@ -1,6 +1,6 @@
 import type { Endpoints } from '../tcp/context.ts';
 import type { TcpSettings } from '../tcp/options.ts';
-import { synWindow, windowScaleFor } from '../tcp/receive-window.ts';
+import { synWindow, windowScaleFor } from '../tcp/receive/receive-window.ts';
 import { ABSENT, ACK, CWR, ECE, type Segment, SYN } from '../wire/segment.ts';
 import { PURPOSE, type Secrets } from './secrets.ts';
 

@@ -4,19 +4,19 @@ import { unwrap, wrap } from '../wire/sequence.ts';
 import { segmentArrives } from './arrival.ts';
 import type { ChallengeBudget } from './challenge.ts';
 import type { ConnectionContext, ConnectionSetup, ConnectionUser, Endpoints, TcpErrorCode } from './context.ts';
-import { Delivery } from './delivery.ts';
 import { Handshake } from './handshake.ts';
 import { ConnectionCounters, type ConnectionInfo } from './info.ts';
 import { checkInvariants, negotiated, snapshot } from './inspect.ts';
 import type { TcpSettings } from './options.ts';
 import { sendAck, sendReset } from './output.ts';
-import { Receiver, segmentsIn } from './receiver.ts';
+import { Delivery } from './receive/delivery.ts';
+import { Receiver, segmentsIn } from './receive/receiver.ts';
 import type { BackgroundOptions } from './rledbat/types.ts';
-import { Sender } from './sender.ts';
+import { Sender } from './send/sender.ts';
+import { MAX_BURST } from './send/transmitter.ts';
 import type { TcpState } from './state.ts';
 import { Timers } from './timers.ts';
 import { Timestamps } from './timestamps.ts';
-import { MAX_BURST } from './transmitter.ts';
 
 /**
  * One TCP connection: the user's calls (RFC 9293 §3.10), the state, and the timers. Segments and timers only change

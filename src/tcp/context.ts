@@ -1,6 +1,6 @@
 import type { IpAddress } from '../wire/address.ts';
 import type { Segment } from '../wire/segment.ts';
-import type { BufferPool } from './buffer-pool.ts';
+import type { BufferPool } from './buffers/buffer-pool.ts';
 import type { Connection } from './connection.ts';
 import type { ConnectionEvent } from './events.ts';
 import type { SharedBaseDelays } from './rledbat/shared-base.ts';

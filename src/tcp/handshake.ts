@@ -3,9 +3,9 @@ import { unwrap, wrap } from '../wire/sequence.ts';
 import type { Connection } from './connection.ts';
 import type { ConnectionSetup } from './context.ts';
 import { newSegment, refuseAck, sendAck, transmit } from './output.ts';
-import { DEFAULT_MSS } from './path-mss.ts';
-import { synWindow, windowScaleFor } from './receive-window.ts';
-import { INITIAL_RTO } from './rtt.ts';
+import { synWindow, windowScaleFor } from './receive/receive-window.ts';
+import { DEFAULT_MSS } from './send/path-mss.ts';
+import { INITIAL_RTO } from './send/rtt.ts';
 import { TIMESTAMPS_LENGTH } from './timestamps.ts';
 
 /** Retransmissions before giving up, as in Linux: after 127 s for a SYN and 63 s for a SYN-ACK. */

@@ -1,7 +1,7 @@
 import { ACK, RST, Segment } from '../wire/segment.ts';
 import { wrap } from '../wire/sequence.ts';
 import type { Connection } from './connection.ts';
-import { segmentsIn } from './receiver.ts';
+import { segmentsIn } from './receive/receiver.ts';
 
 const outgoing = new Segment();
 

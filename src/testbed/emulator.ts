@@ -1,4 +1,4 @@
-import { openRawTun, type RawTun } from '../link/raw-tun.ts';
+import { openRawTun, type RawTun } from '../link/tun/raw-tun.ts';
 import type { Direction, PathOptions, PathSettings } from '../sim/path/options.ts';
 import { Packet } from '../sim/path/packet.ts';
 import { Path } from '../sim/path/path.ts';

@@ -11,7 +11,7 @@ import { readFileSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { constants } from 'node:os';
 import { isatty } from 'node:tty';
-import { addon } from '../link/addon.ts';
+import { addon } from '../link/linux/addon.ts';
 
 /** Set for the programs that `runIsolated` starts. */
 const ISOLATED = 'EBBTCP_PRIVATE_NETWORK';

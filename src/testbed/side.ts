@@ -1,6 +1,6 @@
 import { closeSync, openSync } from 'node:fs';
-import { addon } from '../link/addon.ts';
 import { tun } from '../link/index.ts';
+import { addon } from '../link/linux/addon.ts';
 import { createStack, type StackOptions } from '../net/create-stack.ts';
 import type { Stack } from '../net/stack.ts';
 import type { IpFamily } from '../wire/address.ts';

@@ -2,12 +2,12 @@ import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { expect, test } from 'vitest';
-import { EXIT } from '../../src/cli/failure.ts';
-import { declare as get } from '../../src/cli/flags/get.ts';
-import { declare as proxy } from '../../src/cli/flags/proxy.ts';
-import { declare as serve } from '../../src/cli/flags/serve.ts';
-import type { TcpFlags } from '../../src/cli/flags/shared.ts';
-import { tcpOptions } from '../../src/cli/settings.ts';
+import { declare as get } from '../../src/cli/get/flags.ts';
+import { declare as proxy } from '../../src/cli/proxy/flags.ts';
+import { declare as serve } from '../../src/cli/serve/flags.ts';
+import { EXIT } from '../../src/cli/shared/failure.ts';
+import type { TcpFlags } from '../../src/cli/shared/flags.ts';
+import { tcpOptions } from '../../src/cli/shared/settings.ts';
 import { DEFAULT_SETTINGS, resolveSettings } from '../../src/tcp/options.ts';
 import { CLI } from '../support/network.ts';
 

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { joinPacket } from '../../src/link/packet-io.ts';
-import { coveringRanges, portFilter } from '../../src/link/port-filter.ts';
-import { forEachSegment } from '../../src/link/segmentation.ts';
+import { coveringRanges, portFilter } from '../../src/link/host-interface/port-filter.ts';
+import { joinPacket } from '../../src/link/linux/packet-io.ts';
+import { forEachSegment } from '../../src/link/linux/segmentation.ts';
 import { encodeArp, parseArp } from '../../src/wire/arp.ts';
 import { encodeIcmp } from '../../src/wire/icmp.ts';
 import { ipHeaderLength } from '../../src/wire/ip.ts';

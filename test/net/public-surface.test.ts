@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import net from 'node:net';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import * as main from '../../src/index.ts';
-import * as rawSocket from '../../src/link/raw-socket.ts';
+import * as rawSocket from '../../src/link/raw-socket/raw-socket.ts';
 import { DEFAULT_LIMITS } from '../../src/stack/limits.ts';
 import { DEFAULT_SETTINGS } from '../../src/tcp/options.ts';
 import { stackPair } from '../support/stack-pair.ts';

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { BufferPool } from '../../src/tcp/buffer-pool.ts';
-import { ByteRing } from '../../src/tcp/byte-ring.ts';
+import { BufferPool } from '../../src/tcp/buffers/buffer-pool.ts';
+import { ByteRing } from '../../src/tcp/buffers/byte-ring.ts';
 import { resolveSettings } from '../../src/tcp/options.ts';
-import { RangeSet } from '../../src/tcp/range-set.ts';
+import { RangeSet } from '../../src/tcp/receive/range-set.ts';
 import { checkScoreboard } from '../../src/tcp/recovery/invariants.ts';
 import { Scoreboard } from '../../src/tcp/recovery/scoreboard.ts';
 import { Segment } from '../../src/wire/segment.ts';

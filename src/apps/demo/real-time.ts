@@ -2,7 +2,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { setPriority } from 'node:os';
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { addon } from '../../link/addon.ts';
+import { addon } from '../../link/linux/addon.ts';
 import { noteInTrace } from '../../net/create-stack.ts';
 import { type End, meanQueuingDelay, Testbed, Transfer } from '../../testbed/index.ts';
 import type { Note } from '../../trace/format.ts';

@@ -1,5 +1,5 @@
 import type { TcpSettings } from '../options.ts';
-import type { RttEstimator } from '../rtt.ts';
+import type { RttEstimator } from '../send/rtt.ts';
 import type { CongestionController, CongestionEvent, CongestionWindow } from './controller.ts';
 import { Cubic } from './cubic.ts';
 import { Reno } from './reno.ts';

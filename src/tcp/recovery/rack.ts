@@ -1,5 +1,5 @@
 import type { EpisodeKind } from '../events.ts';
-import type { RttEstimator } from '../rtt.ts';
+import type { RttEstimator } from '../send/rtt.ts';
 import { NO_ECHO } from '../timestamps.ts';
 import type { Feedback } from './feedback.ts';
 import { DUP_THRESH, type LossDetector } from './loss-detector.ts';

@@ -1,7 +1,7 @@
 import type { Congestion } from '../congestion/congestion.ts';
 import type { Connection } from '../connection.ts';
 import type { UndoReason } from '../events.ts';
-import type { RttEstimator } from '../rtt.ts';
+import type { RttEstimator } from '../send/rtt.ts';
 import { Episodes } from './episodes.ts';
 import type { Feedback } from './feedback.ts';
 import type { LossDetector } from './loss-detector.ts';

@@ -1,4 +1,4 @@
-import type { RttEstimator } from '../rtt.ts';
+import type { RttEstimator } from '../send/rtt.ts';
 
 /** R2 (RFC 9293 §3.8.3): about a quarter of an hour, as in Linux. */
 export const MAX_RETRIES = 15;

@@ -1,5 +1,5 @@
 import type { RetransmitReason } from '../events.ts';
-import { RangeSet } from '../range-set.ts';
+import { RangeSet } from '../receive/range-set.ts';
 import { Range, RangeList } from './range.ts';
 
 export interface DeliveryListener {

@@ -1,4 +1,4 @@
-import type { RttEstimator } from '../rtt.ts';
+import type { RttEstimator } from '../send/rtt.ts';
 import type { Feedback } from './feedback.ts';
 
 /** TLP.max_ack_delay. */

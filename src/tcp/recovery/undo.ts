@@ -1,5 +1,5 @@
 import type { EpisodeKind } from '../events.ts';
-import { RangeSet } from '../range-set.ts';
+import { RangeSet } from '../receive/range-set.ts';
 import type { Feedback } from './feedback.ts';
 import type { Range } from './range.ts';
 

@@ -1,4 +1,4 @@
-import { RangeSet } from '../../tcp/range-set.ts';
+import { RangeSet } from '../../tcp/receive/range-set.ts';
 
 /** Counts each byte when it is first known to have arrived, so that a rate does not leap as a hole is filled. */
 export class Progress {

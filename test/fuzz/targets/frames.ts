@@ -1,7 +1,7 @@
 // What a link parses below IP: ARP and Neighbor Discovery, feeding a small neighbour cache.
 import assert from 'node:assert/strict';
-import { AddressResolution } from '../../../src/link/address-resolution.ts';
-import { Neighbours } from '../../../src/link/neighbours.ts';
+import { AddressResolution } from '../../../src/link/ethernet/address-resolution.ts';
+import { Neighbours } from '../../../src/link/ethernet/neighbours.ts';
 import { encodeArp, parseArp } from '../../../src/wire/arp.ts';
 import { BROADCAST_MAC, ETHER_TYPE, ETHERNET_HEADER_LENGTH, MAC_LENGTH } from '../../../src/wire/ethernet.ts';
 import { encodeNeighborMessage, isNeighborDiscovery, parseNeighborMessage } from '../../../src/wire/ndp.ts';

@@ -1,8 +1,8 @@
 import { Duplex } from 'node:stream';
 import { describe, expect, it } from 'vitest';
 import { streamLink } from '../../../src/index.ts';
-import { rawSocket } from '../../../src/link/raw-socket.ts';
-import { openRawTun } from '../../../src/link/raw-tun.ts';
+import { rawSocket } from '../../../src/link/raw-socket/raw-socket.ts';
+import { openRawTun } from '../../../src/link/tun/raw-tun.ts';
 import { describeKernel, here, overRouter, overVeth } from '../../support/network.ts';
 import {
   echoServer,

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import type { Finding } from '../../../src/cli/doctor-checks.ts';
+import type { Finding } from '../../../src/cli/doctor/checks.ts';
 import { CLI, describeKernel, here, overRouter } from '../../support/network.ts';
 
 describeKernel('ebbtcp doctor', ['setpriv'], () => {

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { expect, it, vi } from 'vitest';
 import { hostInterface } from '../../../src/index.ts';
-import { openRawTun, type RawTun } from '../../../src/link/raw-tun.ts';
+import { openRawTun, type RawTun } from '../../../src/link/tun/raw-tun.ts';
 import { SYN } from '../../../src/wire/segment.ts';
 import {
   cable,

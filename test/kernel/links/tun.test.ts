@@ -4,7 +4,7 @@ import { constants } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { beforeEach, expect, it, vi } from 'vitest';
 import { createStack, type TunOptions, tun } from '../../../src/index.ts';
-import { addon } from '../../../src/link/addon.ts';
+import { addon } from '../../../src/link/linux/addon.ts';
 import { cleanUp, describeKernel, here, newHost } from '../../support/network.ts';
 import {
   echoServer,

@@ -4,7 +4,7 @@ import net from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { createStack, type StackOptions, tun } from '../../../src/index.ts';
-import { openRawTun } from '../../../src/link/raw-tun.ts';
+import { openRawTun } from '../../../src/link/tun/raw-tun.ts';
 import { SYN } from '../../../src/wire/segment.ts';
 import { cleanUp, describeKernel, overRouter } from '../../support/network.ts';
 import { address, fragmentsOf, tcpPacket } from '../../support/packets.ts';

@@ -1,0 +1,68 @@
+import type { ServiceLimits } from '../../apps/service.ts';
+import type { TcpOptions } from '../../tcp/options.ts';
+import { formatBytes, parseDuration, parseSize } from '../../units/index.ts';
+import { parseFlag } from './failure.ts';
+import type { BackgroundFlags, LimitFlags, TcpFlags } from './flags.ts';
+
+// From flags as typed to the options of the library.
+
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+export function wholeNumber(least: number, most: number): (text: string) => number {
+  return (text) => {
+    const value = /^\s*\d+\s*$/.test(text) ? Number(text) : Number.NaN;
+    if (value >= least && value <= most) return value;
+    throw new RangeError(`${JSON.stringify(text)} will not do; give a whole number from ${least} to ${most}.`);
+  };
+}
+
+export const parsePort = wholeNumber(0, 65535);
+
+function size(least: number, most: number): (text: string) => number {
+  return (text) => {
+    const value = parseSize(text);
+    if (value >= least && value <= most) return value;
+    throw new RangeError(`${JSON.stringify(text)} will not do; give ${formatBytes(least)} to ${formatBytes(most)}.`);
+  };
+}
+
+/** Whole milliseconds. A bare number counts seconds, as it does for curl and wget. */
+export function parseTimeout(text: string): number {
+  const value = Math.ceil(parseDuration(text, 's'));
+  if (value > 0 && value <= LONGEST_TIMER) return value;
+  throw new RangeError(`${JSON.stringify(text)} will not do; give a time from 1ms to 596h.`);
+}
+
+export function tcpOptions(flags: TcpFlags): TcpOptions {
+  const { ecn } = flags;
+  const buffer = size(4096, 2 ** 30);
+  return {
+    congestionControl: flags.congestionControl,
+    lossDetection: flags.lossDetection,
+    reduction: flags.reduction,
+    sack: flags.sack,
+    timestamps: flags.timestamps,
+    windowScaling: flags.windowScaling,
+    pacing: flags.pacing,
+    hystart: flags.hystart,
+    tailLossProbe: flags.tailLossProbe,
+    mtuProbing: flags.mtuProbing,
+    ecn: ecn === undefined || ecn === 'accept' ? ecn : ecn === 'on',
+    initialWindow: parseFlag('--initial-window', flags.initialWindow, wholeNumber(1, 1_000_000)),
+    maxSendBuffer: parseFlag('--max-send-buffer', flags.maxSendBuffer, buffer),
+    maxReceiveBuffer: parseFlag('--max-receive-buffer', flags.maxReceiveBuffer, buffer),
+    userTimeout: parseFlag('--user-timeout', flags.userTimeout, parseTimeout),
+  };
+}
+
+export function backgroundOption({ foreground, controller, target }: BackgroundFlags): TcpOptions['background'] {
+  return !foreground && { controller, target: parseFlag('--target', target, (text) => parseDuration(text, 'ms')) };
+}
+
+export function serviceLimits(flags: LimitFlags): ServiceLimits {
+  return {
+    maxConnections: parseFlag('--max-connections', flags.maxConnections, wholeNumber(1, 65535)),
+    maxHeaderSize: parseFlag('--max-header-size', flags.maxHeaderSize, size(1000, 10_000_000)),
+    idleTimeout: parseFlag('--idle-timeout', flags.idleTimeout, parseTimeout),
+  };
+}

@@ -1,0 +1,54 @@
+import { existsSync, lchownSync } from 'node:fs';
+import type { Logger } from 'pino';
+import { dropPrivileges, invokingUser } from '../../link/privileges.ts';
+import { createStack } from '../../net/create-stack.ts';
+import type { Stack } from '../../net/stack.ts';
+import type { TcpOptions } from '../../tcp/options.ts';
+import type { StackFlags } from './flags.ts';
+import { chooseLink, type DefaultLink } from './link.ts';
+import { createLogger } from './log.ts';
+import { checkReportPath, withRecording } from './recording.ts';
+import { tcpOptions } from './settings.ts';
+
+export interface Running {
+  readonly stack: Stack;
+  readonly logger: Logger;
+  /** Aborts if the link fails, with that error as its reason. */
+  readonly linkLost: AbortSignal;
+  /** Under sudo, becomes the invoking user for good, keeping the means to have this many connections at once. */
+  becomeUser(connections: number): void;
+}
+
+/** Milliseconds that a command waits at its end for peers to acknowledge what it sent. */
+const CLOSE_TIMEOUT = 5000;
+
+/** Runs `work` on a stack made from the shared flags, and closes it whatever happens. */
+export function withStack(
+  flags: StackFlags,
+  { link, background }: { link: DefaultLink; background?: TcpOptions['background'] },
+  work: (running: Running) => Promise<void>,
+): Promise<void> {
+  const logger = createLogger(flags);
+  const options = { ...chooseLink(flags, link), ...tcpOptions(flags), background, logger };
+  return withRecording(flags, async ({ pcap, trace, scratch }) => {
+    const created = [pcap, trace].filter((path) => path !== undefined && !existsSync(path));
+    const stack = await createStack({ ...options, pcap, trace });
+    const linkLost = new AbortController();
+    stack.on('error', (error) => linkLost.abort(error));
+
+    function becomeUser(connections: number): void {
+      const user = invokingUser();
+      if (!user || flags.keepPrivilege) return;
+      for (const path of [...created, scratch]) if (path) lchownSync(path, user.uid, user.gid);
+      dropPrivileges({ connections });
+      checkReportPath(flags);
+    }
+    try {
+      await work({ stack, logger, linkLost: linkLost.signal, becomeUser });
+      linkLost.signal.throwIfAborted();
+    } finally {
+      await stack.close({ timeout: CLOSE_TIMEOUT });
+      logger.debug({ stats: stack.stats() }, 'totals');
+    }
+  });
+}

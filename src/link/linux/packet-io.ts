@@ -1,0 +1,227 @@
+import { constants } from 'node:os';
+import { performance } from 'node:perf_hooks';
+import type { LinkEvents, OutboundPacket } from '../../stack/link.ts';
+import { NO_BYTES } from '../../wire/segment.ts';
+import { addon, READABLE, RECORD, WRITABLE } from './addon.ts';
+import { mergedSegmentSize, VIRTIO_HEADER_LENGTH, vouchesForChecksum } from './virtio.ts';
+
+const { EAGAIN } = constants.errno;
+
+/** The largest IP packet, with room for the headers in front of it. */
+const LARGEST_PACKET = 65536 + 256;
+/** A batch stays within the processor's cache, and gives the event loop back soon. */
+const BATCH_LARGE_PACKETS = 5;
+const BATCH_PACKETS = 64;
+/** From here on a packet is worth a buffer of its own: whoever keeps its data wastes at most as much again. */
+const LARGE_PACKET = LARGEST_PACKET / 2;
+/** Enough to empty a full device queue, yet a flood cannot hold timers off. */
+const MOST_BATCHES_IN_DRAIN = 128;
+/**
+ * After sending this much, the event loop gets a turn. Otherwise a fast sender would leave its ACKs unread, and its
+ * buffer would outgrow the processor's cache.
+ */
+const BYTES_PER_TURN = 512 * 1024;
+/** What may wait here once the sender has been asked to stop. */
+export const MOST_WAITING_BYTES = 1024 * 1024;
+
+export type PacketEvents = Pick<LinkEvents, 'receive' | 'endBatch' | 'writable' | 'drop'>;
+type PacketParts = Pick<OutboundPacket, 'header' | 'headerLength' | 'payload' | 'payloadStart' | 'payloadLength'>;
+
+export interface Reception {
+  readonly source: 'tun' | 'packet socket';
+  /** Whether a virtio header precedes each packet. */
+  readonly virtio: boolean;
+  /** Sees each packet first, and says whether the stack gets it. The link header is `buffer[frame, start)`. */
+  accept?(buffer: Buffer, frame: number, start: number, end: number): boolean;
+  /** A read failed with this negative errno. Reading goes on unless this closes the descriptor. */
+  failed(errno: number): void;
+}
+
+/** One descriptor on the event loop: reads packets in batches, and holds writes back while the kernel is full. */
+export class PacketIo {
+  readonly fd: number;
+  closed = false;
+  /** Told the negative errno of a packet that was refused, and so lost, after it had waited. */
+  onLateRefusal: ((errno: number) => void) | undefined;
+  readonly #native = addon();
+  readonly #events: PacketEvents;
+  readonly #reception: Reception | undefined;
+  readonly #buffer: Buffer;
+  readonly #records = new Int32Array(BATCH_PACKETS * RECORD.size);
+  /** Holds one packet, and is handed over with it if that is a large one. */
+  #single: Buffer | undefined;
+  #expectsLarge = false;
+  #reading = false;
+  #waiting: { address: Buffer | undefined; bytes: Buffer }[] = [];
+  #waitingBytes = 0;
+  #sentThisTurn = 0;
+  #nextTurn: NodeJS.Immediate | undefined;
+
+  /** Takes over the descriptor. Without `reception` it only writes. */
+  constructor(fd: number, events: PacketEvents, reception?: Reception) {
+    this.fd = fd;
+    this.#events = events;
+    this.#reception = reception;
+    this.#buffer = reception ? Buffer.allocUnsafeSlow(BATCH_LARGE_PACKETS * LARGEST_PACKET) : NO_BYTES;
+    this.#native.watch(fd, (ready) => this.#onReady(ready));
+    this.#poll();
+  }
+
+  /** Whether the sender should hold data back until `writable`. */
+  get blocked(): boolean {
+    return this.#isFull || this.#nextTurn !== undefined;
+  }
+
+  /** Returns 0 if the packet went out or waits its turn, and otherwise a negative errno. */
+  write(address: Buffer | undefined, prefix: Buffer | undefined, parts: PacketParts): number {
+    if (this.closed) return 0;
+    const { header, headerLength, payload, payloadStart, payloadLength } = parts;
+    if (!this.#isFull) {
+      this.#sentThisTurn += payloadLength;
+      if (this.#sentThisTurn >= BYTES_PER_TURN) this.#nextTurn ??= setImmediate(this.#beginTurn);
+      const status = this.#native.send(
+        this.fd,
+        address,
+        prefix,
+        header,
+        headerLength,
+        payload,
+        payloadStart,
+        payloadLength,
+      );
+      if (status !== -EAGAIN) return status;
+    }
+    if (this.#waitingBytes >= MOST_WAITING_BYTES) return -EAGAIN;
+    const bytes = joinPacket(parts, prefix);
+    this.#waitingBytes += bytes.length;
+    if (this.#waiting.push({ address: address && Buffer.from(address), bytes }) === 1) this.#poll();
+    return 0;
+  }
+
+  drain(): void {
+    let left = MOST_BATCHES_IN_DRAIN;
+    while (left > 0 && this.#readBatch()) left--;
+  }
+
+  setRef(ref: boolean): void {
+    if (!this.closed) this.#native.setRef(this.fd, ref);
+  }
+
+  close(): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.#waiting = [];
+    clearImmediate(this.#nextTurn);
+    this.#native.close(this.fd);
+  }
+
+  get #isFull(): boolean {
+    return this.#waiting.length > 0;
+  }
+
+  readonly #beginTurn = (): void => {
+    this.#nextTurn = undefined;
+    this.#sentThisTurn = 0;
+    if (!this.blocked) this.#events.writable();
+  };
+
+  #poll(): void {
+    if (!this.closed) this.#native.poll(this.fd, (this.#reception ? READABLE : 0) | (this.#isFull ? WRITABLE : 0));
+  }
+
+  #onReady(ready: number): void {
+    // After an error the read below learns which one it was, and so clears it.
+    if (ready < 0) this.#poll();
+    if (ready < 0 || (ready & READABLE) !== 0) this.#readBatch();
+    if (this.#isFull && (ready < 0 || (ready & WRITABLE) !== 0)) this.#flush();
+  }
+
+  /** Returns whether there was anything. */
+  #readBatch(): boolean {
+    const reception = this.#reception;
+    if (reception === undefined || this.closed || this.#reading) return false;
+    this.#reading = true;
+    try {
+      let count = this.#expectsLarge ? this.#readLargePackets(reception) : 0;
+      if (!this.#expectsLarge) count += this.#readInto(this.#buffer, reception);
+      if (count > 0) this.#events.endBatch();
+      return count > 0;
+    } finally {
+      this.#reading = false;
+    }
+  }
+
+  /** Large packets come in runs. Read one to a buffer, their data reaches the program without being copied again. */
+  #readLargePackets(reception: Reception): number {
+    let count = 0;
+    while (this.#expectsLarge && count < BATCH_LARGE_PACKETS) {
+      this.#single ??= Buffer.allocUnsafeSlow(LARGEST_PACKET);
+      if (this.#readInto(this.#single, reception) === 0) break;
+      count++;
+    }
+    return count;
+  }
+
+  #readInto(buffer: Buffer, reception: Reception): number {
+    if (this.closed) return 0;
+    const read = reception.source === 'tun' ? this.#native.readBatch : this.#native.receiveBatch;
+    const count = read(this.fd, buffer, this.#records, LARGEST_PACKET);
+    if (count < 0) reception.failed(count);
+    if (count <= 0) return 0;
+    this.#expectsLarge = false;
+    const readAt = count > 1 ? performance.now() : 0;
+    for (let index = 0; index < count && !this.closed; index++) {
+      // The time that the packets before it took is ours, not the network's.
+      this.#deliver(reception, buffer, index * RECORD.size, index === 0 ? 0 : performance.now() - readAt);
+    }
+    return count;
+  }
+
+  #deliver(reception: Reception, buffer: Buffer, record: number, sinceRead: number): void {
+    const records = this.#records;
+    const { virtio } = reception;
+    const first = records[record + RECORD.start] as number;
+    const end = first + (records[record + RECORD.length] as number);
+    const large = end - first >= LARGE_PACKET;
+    const handedOver = large && buffer === this.#single;
+    if (large) this.#expectsLarge = true;
+    if (handedOver) this.#single = undefined;
+    const frame = virtio ? first + VIRTIO_HEADER_LENGTH : first;
+    const start = frame + (records[record + RECORD.networkOffset] as number);
+    if (start >= end) this.#events.drop('linkMalformed');
+    else if (reception.accept === undefined || reception.accept(buffer, frame, start, end)) {
+      const trusted = virtio && vouchesForChecksum(buffer, first);
+      const age = sinceRead + (records[record + RECORD.ageMicroseconds] as number) / 1000;
+      const segmentSize = virtio ? mergedSegmentSize(buffer, first) : 0;
+      this.#events.receive(buffer, start, end, trusted, segmentSize, age, handedOver);
+    }
+  }
+
+  #flush(): void {
+    let done = 0;
+    for (const { address, bytes } of this.#waiting) {
+      const status = this.#native.send(this.fd, address, undefined, bytes, bytes.length, NO_BYTES, 0, 0);
+      if (status === -EAGAIN) break;
+      if (status < 0) {
+        this.#events.drop('linkSendFailed');
+        this.onLateRefusal?.(status);
+      }
+      this.#waitingBytes -= bytes.length;
+      done++;
+    }
+    this.#waiting.splice(0, done);
+    if (this.#isFull) return;
+    this.#poll();
+    if (!this.blocked) this.#events.writable();
+  }
+}
+
+/** A copy of the packet in one piece, for where it must outlive `send`. */
+export function joinPacket(parts: PacketParts, prefix: Buffer = NO_BYTES): Buffer {
+  const { header, headerLength, payload, payloadStart, payloadLength } = parts;
+  return Buffer.concat([
+    prefix,
+    header.subarray(0, headerLength),
+    payload.subarray(payloadStart, payloadStart + payloadLength),
+  ]);
+}

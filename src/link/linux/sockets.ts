@@ -1,0 +1,58 @@
+import type { IpAddress, IpFamily } from '../../wire/address.ts';
+import { addon } from './addon.ts';
+
+export const AF_INET = 2;
+export const AF_INET6 = 10;
+export const SOCK_RAW = 3;
+export const IPPROTO_IPV6 = 41;
+/** A raw socket of this protocol sends whole IP packets, and receives nothing. */
+export const IPPROTO_RAW = 255;
+
+/** A C integer, in the byte order of the machine. */
+export function uint32(value: number): Buffer {
+  const bytes = Buffer.alloc(4);
+  bytes.writeUInt32LE(value);
+  return bytes;
+}
+
+export function socketFamily(family: IpFamily): number {
+  return family === 4 ? AF_INET : AF_INET6;
+}
+
+/** A `sockaddr_in` or `sockaddr_in6` for the wildcard address. */
+export function socketAddress(family: IpFamily, port = 0): Buffer {
+  const bytes = Buffer.alloc(family === 4 ? 16 : 28);
+  bytes.writeUInt16LE(socketFamily(family), 0);
+  bytes.writeUInt16BE(port, 2);
+  return bytes;
+}
+
+export function setSocketAddress(bytes: Buffer, address: IpAddress): void {
+  address.write(bytes, address.family === 4 ? 4 : 8);
+}
+
+export function setIntegerOption(fd: number, level: number, name: number, value: number): void {
+  addon().setOption(fd, level, name, uint32(value));
+}
+
+/** Passes the system's limit where privilege allows, and says whether it did. Otherwise takes what the limit gives. */
+export function setBufferSize(fd: number, direction: 'receive' | 'send', bytes: number): boolean {
+  const { SOL_SOCKET, SO_RCVBUF, SO_RCVBUFFORCE, SO_SNDBUF, SO_SNDBUFFORCE } = addon();
+  try {
+    setIntegerOption(fd, SOL_SOCKET, direction === 'receive' ? SO_RCVBUFFORCE : SO_SNDBUFFORCE, bytes);
+    return true;
+  } catch {
+    setIntegerOption(fd, SOL_SOCKET, direction === 'receive' ? SO_RCVBUF : SO_SNDBUF, bytes);
+    return false;
+  }
+}
+
+/** Runs the steps that make a new descriptor ready, and closes it if one of them throws. */
+export function settingUp<T>(fd: number, steps: (fd: number) => T): T {
+  try {
+    return steps(fd);
+  } catch (error) {
+    addon().close(fd);
+    throw error;
+  }
+}

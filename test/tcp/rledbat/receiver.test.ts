@@ -1,0 +1,278 @@
+import { describe, expect, it } from 'vitest';
+import { checkBackgroundOptions } from '../../../src/tcp/rledbat/options.ts';
+import { SharedBaseDelays } from '../../../src/tcp/rledbat/shared-base.ts';
+import type { BackgroundOptions } from '../../../src/tcp/rledbat/types.ts';
+import { IpAddress } from '../../../src/wire/address.ts';
+import { CE, type Segment } from '../../../src/wire/segment.ts';
+import { established } from '../script.ts';
+import { MSS, type Script, ScriptedSender } from './scripted-sender.ts';
+
+const STRICT = { options: { strict: true } };
+const RTT = 40.1;
+
+function warm(script?: Script): ScriptedSender {
+  return new ScriptedSender(script).rounds(30, { bytes: 40 * MSS });
+}
+
+const queue = (sender: ScriptedSender) => sender.receiver.info().queuingDelay;
+
+describe('RTT at a pure receiver (RFC 9840 §4.2.1)', () => {
+  it('is unknown until an echo arrives', () => {
+    expect(new ScriptedSender().receiver.info()).toMatchObject({ baseRtt: null, queuingDelay: null, rlwnd: 2 * MSS });
+  });
+
+  it.each([0, 2 ** 31 - 500, 2 ** 32 - 500])('is measured from TSval %d on', (timestampOffset) => {
+    const sender = warm({ ...STRICT, timestampOffset }).rounds(1, { forward: 45.1 });
+    expect(sender.receiver.info().baseRtt).toBeCloseTo(RTT);
+    expect(queue(sender)).toBeCloseTo(25);
+  });
+
+  it('runs from the first segment with a TSval to its first echo', () => {
+    const sender = warm(STRICT);
+    const sent = Math.ceil(sender.now);
+    sender.now = sent;
+    const echo = sender.acknowledge();
+    sender.now = sent + 0.9;
+    sender.acknowledge();
+    for (const arrival of [sent + 50.1, sent + 120]) {
+      sender.now = arrival;
+      sender.deliver(sender.segment(MSS, sent + 20, echo));
+      expect(queue(sender)).toBeCloseTo(10);
+    }
+  });
+
+  it('discards the echo of an ACK that reduced the window', () => {
+    expect(queue(warm(STRICT).rounds(5, { wait: 30, reduced: true }))).toBeCloseTo(0);
+  });
+
+  it('discards an echo in a pure ACK, which may have been delayed', () => {
+    expect(queue(warm(STRICT).rounds(5, { wait: 200, bytes: 0 }))).toBeCloseTo(0);
+  });
+
+  it('filters an outlier among the samples of one round', () => {
+    const sender = warm(STRICT);
+    const first = sender.acknowledge();
+    sender.now += 1;
+    const second = sender.acknowledge();
+    sender.now += RTT - 1;
+    sender.deliver(sender.segment(MSS, sender.now - 20, first));
+    sender.now += 20;
+    sender.deliver(sender.segment(MSS, sender.now - 20, second));
+    expect(queue(sender)).toBeCloseTo(0);
+  });
+
+  it('does not take the base from short segments, which cross a slow link sooner', () => {
+    expect(warm().rounds(5, { forward: 8, bytes: 100 }).receiver.info().baseRtt).toBeCloseTo(RTT);
+  });
+
+  it('lets the base expire after three minutes', () => {
+    const sender = warm(STRICT).rounds(1500, { forward: 80 });
+    expect(sender.receiver.info().baseRtt).toBeCloseTo(RTT);
+    expect(sender.rounds(320, { forward: 80 }).receiver.info().baseRtt).toBeCloseTo(100);
+  });
+});
+
+describe('the delay that each controller sees', () => {
+  it.each<[BackgroundOptions, number]>([
+    [{ strict: true }, 30],
+    [{}, 0],
+    [{ controller: 'ledbat' }, 0],
+  ])('with %o, 30 ms on the way back or at the sender count as %d', (options, expected) => {
+    for (const round of [{ back: 50 }, { wait: 30 }]) {
+      expect(Math.abs((queue(warm({ options }).rounds(5, round)) ?? Number.NaN) - expected)).toBeLessThan(1.5);
+    }
+  });
+
+  it.each<BackgroundOptions>([{}, { controller: 'ledbat' }])('with %o, a queue on the way here counts', (options) => {
+    expect(Math.abs((queue(warm({ options }).rounds(5, { forward: 50 })) ?? Number.NaN) - 30)).toBeLessThan(1.5);
+  });
+});
+
+describe('loss (RFC 9840 §4.3)', () => {
+  it('halves RLWND for a retransmission, once a round', () => {
+    const sender = warm();
+    const before = sender.receiver.rlwnd;
+    sender.fillGap(sender.now, sender.now + 1);
+    sender.fillGap(sender.now + 2, sender.now + 3);
+    expect(sender.receiver.rlwnd / before).toBeCloseTo(0.5, 1);
+    const regrown = sender.rounds(1, { forward: 21 }).receiver.rlwnd;
+    sender.fillGap(sender.now, sender.now + 1);
+    expect(sender.receiver.rlwnd / regrown).toBeCloseTo(0.5, 1);
+  });
+
+  it('leaves RLWND alone when a segment was only overtaken', () => {
+    const sender = warm();
+    const before = sender.receiver.rlwnd;
+    sender.fillGap(sender.now, sender.now - 1);
+    expect(sender.receiver.rlwnd).toBeGreaterThanOrEqual(before);
+  });
+
+  it('halves RLWND for an ECN mark', () => {
+    const sender = warm();
+    const before = sender.receiver.rlwnd;
+    sender.rounds(1, { change: (reply) => Object.assign(reply, { ecn: CE }) });
+    expect(sender.receiver.rlwnd / before).toBeCloseTo(0.5, 1);
+  });
+});
+
+describe('forgery (RFC 9840 §6)', () => {
+  it('gains nothing by replaying old data at a connection, even with a fresh stamp', () => {
+    const peer = established({ background: true, peer: 'sackOK timestamps' });
+    const segment = (n: number) => `. ${n * MSS + 1}:${(n + 1) * MSS + 1}`;
+    const deliver = (...numbers: number[]) =>
+      peer
+        .wait(100)
+        .inject(...numbers.map(segment))
+        .sent();
+    for (let n = 0; n < 40; n += 8) deliver(...Array.from({ length: 8 }, (_, i) => n + i));
+    deliver(41);
+    const before = peer.info.rlwnd;
+    expect(before).toBeGreaterThan(8 * MSS);
+    for (const old of [3, 39, 41]) deliver(old);
+    expect(peer.info.rlwnd).toBe(before);
+    deliver(40);
+    expect(peer.info.rlwnd).toBeLessThanOrEqual(before / 2);
+  });
+
+  it.each([-100_000, -200, 200, 2 ** 31 - 1])('gains nothing by an echo that is off by %d', (shift) => {
+    const change = (reply: Segment) => Object.assign(reply, { tsecr: (reply.tsecr + shift) >>> 0 });
+    const sender = warm(STRICT).rounds(3, { change });
+    expect(queue(sender)).toBeCloseTo(0);
+    expect(queue(sender.rounds(1, { forward: 30.1 }))).toBeCloseTo(10);
+  });
+
+  it('cannot lower the base with one early echo', () => {
+    const sender = warm().rounds(1, { forward: 1, back: 1 }).rounds(3);
+    expect(sender.receiver.info().baseRtt).toBeCloseTo(RTT);
+  });
+});
+
+describe('RLWND', () => {
+  const controllers: BackgroundOptions[] = [{}, { strict: true }, { controller: 'ledbat' }];
+
+  it.each(controllers)('with %o, does not grow while the sender leaves it unused', (options) => {
+    const { receiver } = new ScriptedSender({ options }).rounds(500, { bytes: 5 * MSS });
+    expect(receiver.rlwnd).toBeGreaterThanOrEqual(5 * MSS);
+    expect(receiver.rlwnd).toBeLessThanOrEqual(15 * MSS);
+  });
+
+  it.each(controllers)('with %o, starts small again after idle', (options) => {
+    const sender = warm({ options });
+    expect(sender.receiver.rlwnd).toBeGreaterThan(40 * MSS);
+    sender.now += 5000;
+    expect(sender.rounds(1, { bytes: MSS }).receiver.rlwnd).toBeLessThanOrEqual(3 * MSS);
+    expect(sender.rounds(14).receiver.rlwnd).toBeGreaterThan(40 * MSS);
+  });
+
+  it('keeps growing, and still gives way, in a process that stalls in every round', () => {
+    const sender = new ScriptedSender();
+    const change = () => Object.assign(sender.context, { lastStall: sender.now + 1, stallLength: 300 });
+    expect(sender.rounds(8, { change }).receiver.rlwnd).toBeGreaterThan(40 * MSS);
+    expect(sender.rounds(2, { change }).receiver.bestRate).toBeGreaterThan(0);
+    expect(sender.rounds(20, { change, forward: 120 }).receiver.info().yielding).toBe(true);
+  });
+
+  it('starts small after a silence that a brief stall ended', () => {
+    const sender = warm();
+    sender.now += 5000;
+    Object.assign(sender.context, { lastStall: sender.now, stallLength: 12 });
+    expect(sender.rounds(1, { bytes: MSS }).receiver.rlwnd).toBeLessThanOrEqual(3 * MSS);
+  });
+
+  it('sees at once a queue that brief stalls cannot explain', () => {
+    const sender = warm();
+    const change = () => Object.assign(sender.context, { lastStall: sender.now + 1, stallLength: 15 });
+    expect(queue(sender.rounds(3, { change, forward: 120 }))).toBeGreaterThan(90);
+  });
+
+  it.each(controllers)('with %o, does not take a pause of the sender for a queue', (options) => {
+    const grown = (wait: number) => new ScriptedSender({ options }).rounds(4).rounds(1, { wait }).rounds(6).receiver;
+    expect(grown(500).rlwnd).toBeGreaterThan(grown(0).rlwnd / 8);
+    expect(grown(500).round).toBeLessThan(2 * RTT);
+  });
+
+  it('yields down to one segment after a merged packet of unknown segment size', () => {
+    const sender = warm().rounds(1, { bytes: 60_000, change: (reply) => Object.assign(reply, { segmentSize: 0 }) });
+    expect(sender.rounds(10, { forward: 120 }).receiver.rlwnd).toBeLessThanOrEqual(1.5 * MSS);
+  });
+
+  it('does not take the queue that it finds after a long silence for a new route', () => {
+    const sender = warm();
+    sender.now += 40_000;
+    const info = sender.rounds(20, { forward: 120.1 }).receiver.info();
+    expect(info.yielding).toBe(true);
+    expect(info.baseRtt).toBeCloseTo(RTT);
+  });
+
+  it.each([300, 3000])('is not cut by a stall of %d ms, nor by the burst that follows', (stall) => {
+    const sender = warm();
+    const before = sender.receiver.rlwnd;
+    const echo = sender.acknowledge();
+    const reply = sender.segment(MSS, sender.now + 20, echo);
+    sender.context.lastStall = sender.now += stall;
+    sender.context.stallLength = stall;
+    sender.deliver(reply);
+    sender.rounds(1, { forward: 60 });
+    expect(queue(sender)).toBeCloseTo(0);
+    expect(sender.rounds(5).receiver.rlwnd).toBeGreaterThanOrEqual(before);
+  });
+});
+
+describe('connections to one host', () => {
+  it('share the base delay, so a latecomer sees the standing queue', () => {
+    const baseDelays = new SharedBaseDelays();
+    const start = warm({ baseDelays }).now + 60_000;
+    expect(queue(new ScriptedSender({ baseDelays, start }).rounds(5, { forward: 120.1 }))).toBeCloseTo(100);
+    expect(queue(new ScriptedSender({ start }).rounds(5, { forward: 120.1 }))).toBeCloseTo(0);
+  });
+
+  it('are remembered for a bounded number of hosts, the longest unused going first', () => {
+    const shared = new SharedBaseDelays();
+    const host = (w0: number) => shared.for(Object.assign(new IpAddress(), { w0 }));
+    const [used, unused] = [host(0), host(1)];
+    for (let i = 2; i < 2000; i++) host(i % 100 === 0 ? 0 : i);
+    expect(host(0)).toBe(used);
+    expect(host(1)).not.toBe(unused);
+  });
+});
+
+describe('a sender without timestamps', () => {
+  it('is timed by the right edge, and the user is told', () => {
+    const sender = new ScriptedSender({ timestamps: false }).rounds(8).rounds(1, { forward: 24.1 });
+    expect(queue(sender)).toBeCloseTo(4);
+    expect(sender.receiver.info().fallback).toMatch(/no TCP timestamps/);
+    expect(warm().receiver.info()).not.toHaveProperty('fallback');
+  });
+
+  it('has retransmitted if a gap stays open for most of a round', () => {
+    const sender = new ScriptedSender({ timestamps: false }).rounds(8);
+    const before = sender.receiver.rlwnd;
+    sender.fillGap(0, 0, 2);
+    expect(sender.receiver.rlwnd).toBeGreaterThanOrEqual(before);
+    sender.fillGap(0, 0, 40);
+    expect(sender.receiver.rlwnd).toBeLessThan(0.6 * before);
+  });
+});
+
+describe('options', () => {
+  it.each([
+    [{ target: 0 }, /background.target.*above 0 and at most 100, not 0/],
+    [{ target: 101 }, /at most 100/],
+    [{ target: Number.NaN }, /background.target/],
+    [{ target: '25ms' }, /number of milliseconds/],
+    [{ controller: 'vegas' }, /"ledbat\+\+" or "ledbat", not "vegas"/],
+    [{ strict: 1 }, /true or false/],
+    [{ traget: 5 }, /"traget"/],
+  ])('refuses %o', (options, message) => {
+    expect(() => checkBackgroundOptions(options as BackgroundOptions)).toThrow(message);
+  });
+
+  it.each<[BackgroundOptions, number]>([
+    [{}, 10],
+    [{ target: 25 }, 25],
+    [{ strict: true }, 60],
+    [{ strict: true, controller: 'ledbat' }, 100],
+  ])('%o aims for %d ms', (options, target) => {
+    expect(warm({ options }).receiver.info().target).toBeCloseTo(target);
+  });
+});

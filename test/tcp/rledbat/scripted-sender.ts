@@ -1,0 +1,97 @@
+import { Rledbat } from '../../../src/tcp/rledbat/rledbat.ts';
+import { SharedBaseDelays } from '../../../src/tcp/rledbat/shared-base.ts';
+import type { BackgroundOptions } from '../../../src/tcp/rledbat/types.ts';
+import { IpAddress } from '../../../src/wire/address.ts';
+import { ACK, Segment } from '../../../src/wire/segment.ts';
+
+export const MSS = 1000;
+
+export interface Script {
+  options?: BackgroundOptions;
+  timestamps?: boolean;
+  baseDelays?: SharedBaseDelays;
+  /** Our TSval at time 0. */
+  timestampOffset?: number;
+  start?: number;
+}
+
+export interface Round {
+  /** The delay each way. */
+  forward?: number;
+  back?: number;
+  /** How long the sender sits on our ACK. */
+  wait?: number;
+  reduced?: boolean;
+  /** By default the sender fills RLWND. */
+  bytes?: number;
+  /** Tampers with the reply. */
+  change?(reply: Segment): void;
+}
+
+/** Plays the sender and the path to one `Rledbat`, a round trip at a time. */
+export class ScriptedSender {
+  readonly receiver: Rledbat;
+  readonly context: { lastStall: number; stallLength: number; baseDelays: SharedBaseDelays; trace: undefined };
+  now: number;
+  rcvNxt = 1;
+  readonly #timestamps: boolean;
+  readonly #timestampOffset: number;
+
+  constructor({ options = {}, timestamps = true, baseDelays, timestampOffset = 0, start = 0 }: Script = {}) {
+    this.context = {
+      lastStall: -Infinity,
+      stallLength: 0,
+      baseDelays: baseDelays ?? new SharedBaseDelays(),
+      trace: undefined,
+    };
+    this.#timestamps = timestamps;
+    this.#timestampOffset = timestampOffset;
+    this.now = start;
+    const path = { context: this.context, remoteAddress: new IpAddress(), mss: MSS, timestamps, rtt: 0, trace() {} };
+    this.receiver = new Rledbat(options, path, start);
+  }
+
+  /** Returns the TSval. */
+  acknowledge(reduced = false): number {
+    const ack = this.segment(0, this.now + this.#timestampOffset, 0);
+    this.receiver.onSent(this.now, ack, this.rcvNxt + this.receiver.rlwnd, reduced);
+    return ack.tsval;
+  }
+
+  segment(bytes: number, stampedAt: number, tsecr: number): Segment {
+    const segment = new Segment().reset(0, 0, ACK);
+    return Object.assign(segment, {
+      payloadLength: bytes,
+      segmentSize: bytes > MSS ? MSS : 0,
+      hasTimestamps: this.#timestamps,
+      tsval: Math.floor(stampedAt) >>> 0,
+      tsecr,
+    });
+  }
+
+  deliver(segment: Segment): void {
+    const seq = this.rcvNxt;
+    this.rcvNxt += segment.payloadLength;
+    this.receiver.onReceived(this.now, segment, seq, segment.payloadLength, this.rcvNxt);
+  }
+
+  rounds(count: number, { forward = 20.1, back = 20, wait = 0, reduced, bytes, change }: Round = {}): this {
+    for (let i = 0; i < count; i++) {
+      const echo = this.acknowledge(reduced);
+      const reply = this.segment(bytes ?? this.receiver.rlwnd, this.now + back + wait, echo);
+      change?.(reply);
+      this.now += back + wait + forward;
+      this.deliver(reply);
+    }
+    return this;
+  }
+
+  /** A segment goes missing. The next one, and then the missing one, arrive with these stamps. */
+  fillGap(laterStamp: number, missingStamp: number, after = 0): void {
+    const gap = this.rcvNxt;
+    this.receiver.onReceived(this.now, this.segment(MSS, laterStamp, 0), gap + MSS, MSS, gap);
+    this.now += after;
+    this.rcvNxt += 2 * MSS;
+    this.receiver.onReceived(this.now, this.segment(MSS, missingStamp, 0), gap, MSS, this.rcvNxt);
+  }
+}

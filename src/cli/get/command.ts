@@ -10,12 +10,11 @@ import {
   readCertificates,
   systemCertificates,
 } from '../../apps/download/input.ts';
-import type { Socket } from '../../net/socket.ts';
-import type { Stack } from '../../net/stack.ts';
 import { EXIT, Failure, parseFlag } from '../shared/failure.ts';
-import { backgroundOption, parseTimeout, wholeNumber } from '../shared/settings.ts';
+import type { Connection, Network } from '../shared/network.ts';
+import { parseTimeout, wholeNumber } from '../shared/settings.ts';
 import { exitCodeFor, stopSignal } from '../shared/signals.ts';
-import { withStack } from '../shared/with-stack.ts';
+import { withNetwork } from '../shared/with-network.ts';
 import type { GetFlags } from './flags.ts';
 import { noteGarbage } from './garbage.ts';
 import { RateMeter } from './progress.ts';
@@ -27,16 +26,16 @@ export async function run(texts: string[], flags: GetFlags): Promise<void> {
   const { urls, plan } = readArguments(texts, flags);
   const reporter = createReporter(flags, plan.destination.kind === 'stream');
   const stop = stopSignal();
-  await withStack(flags, { link: 'hostInterface', background: backgroundOption(flags) }, async (running) => {
-    running.becomeUser(64);
-    const signal = AbortSignal.any([stop, running.linkLost]);
+  await withNetwork(flags, async (network) => {
+    network.becomeUser(64);
+    const signal = AbortSignal.any([stop, network.linkLost]);
     for (const url of urls) {
       const fail = (message: string, exitCode: number) => {
         reporter.report({ event: 'error', url: publicUrl(url), message, exitCode });
         process.exitCode ||= exitCode;
       };
       try {
-        await getOne(url, { ...plan, signal }, running.stack, reporter);
+        await getOne(url, { ...plan, signal }, network, reporter);
       } catch (error) {
         if (stop.aborted) {
           process.exitCode = 0;
@@ -82,11 +81,11 @@ function readArguments(texts: string[], flags: GetFlags): { urls: URL[]; plan: P
   }
 }
 
-async function getOne(target: URL, plan: Plan, stack: Stack, reporter: Reporter): Promise<void> {
+async function getOne(target: URL, plan: Plan, network: Network, reporter: Reporter): Promise<void> {
   const url = publicUrl(target);
   const started = performance.now();
   const meter = new RateMeter();
-  let socket: Socket | undefined;
+  let socket: Connection | undefined;
   let position: { bytes: number; total: number | null } | undefined;
   let received = 0;
 
@@ -99,11 +98,11 @@ async function getOne(target: URL, plan: Plan, stack: Stack, reporter: Reporter)
     reporter.report({ event: 'progress', url, bytes, total, bitsPerSecond, secondsLeft, queuingDelay, yielding });
   }, reporter.interval);
 
-  reporter.report({ event: 'start', url });
+  reporter.report({ event: 'start', url, ...network.way });
   const { path, bytes, sha256 } = await download(target, {
     ...plan,
     connect(options) {
-      const opening = stack.connect(options, () => {
+      const opening = network.connect(options).once('connect', () => {
         socket = opening;
       });
       return opening;

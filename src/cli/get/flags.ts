@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { addBackgroundFlags, addStackFlags, type BackgroundFlags, repeated, type StackFlags } from '../shared/flags.ts';
+import { addBackgroundFlags, addStackFlags, type NetworkFlags, repeated } from '../shared/flags.ts';
 
-export interface GetFlags extends StackFlags, BackgroundFlags {
+export interface GetFlags extends NetworkFlags {
   output?: string;
   force?: boolean;
   sha256?: string;

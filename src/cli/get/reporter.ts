@@ -1,10 +1,10 @@
-import type { ConnectionInfo } from '../../tcp/info.ts';
 import { formatBytes, formatDuration, formatRate } from '../../units/index.ts';
+import { type Way, waySentence } from '../shared/network.ts';
 import { type Progress, ProgressBar, progressSentence } from './progress.ts';
 
 /** What `get` has to tell about one URL. `--json` prints these as they are. */
 export type GetEvent = { readonly url: string } & (
-  | { readonly event: 'start' }
+  | ({ readonly event: 'start' } & Way)
   | ({ readonly event: 'progress' } & Progress)
   | { readonly event: 'notice'; readonly message: string }
   | { readonly event: 'error'; readonly message: string; readonly exitCode: number }
@@ -16,7 +16,7 @@ export type GetEvent = { readonly url: string } & (
       readonly bitsPerSecond: number;
       readonly sha256: string | undefined;
       readonly verified: boolean;
-      readonly connection: ConnectionInfo | undefined;
+      readonly connection: object | undefined;
     }
 );
 
@@ -61,7 +61,7 @@ function say(event: GetEvent): void {
 function sentence(event: GetEvent): string {
   switch (event.event) {
     case 'start':
-      return `Getting ${event.url}`;
+      return `Getting ${event.url}\n${waySentence(event)}`;
     case 'progress':
       return progressSentence(event);
     case 'notice':

@@ -3,34 +3,36 @@ import { startProxy } from '../../apps/proxy/proxy.ts';
 import type { Service } from '../../apps/service.ts';
 import { parseFlag } from '../shared/failure.ts';
 import { authority, explainListenFailure, serveUntilStopped } from '../shared/listening.ts';
-import { backgroundOption, parsePort, serviceLimits } from '../shared/settings.ts';
-import { type Running, withStack } from '../shared/with-stack.ts';
+import { type Network, waySentence } from '../shared/network.ts';
+import { parsePort, serviceLimits } from '../shared/settings.ts';
+import { withNetwork } from '../shared/with-network.ts';
 import type { ProxyFlags, RelayFlags } from './flags.ts';
 
 export async function run(flags: ProxyFlags): Promise<void> {
   const defaultPort = parseFlag('--port', flags.port, parsePort);
   const at = parseFlag('--listen', flags.listen, (text) => parseListen(text, defaultPort));
-  await withProxy(flags, at, (service, running) => {
+  await withProxy(flags, at, (service, network) => {
     const { address, port } = service.address;
-    if (!/^(127\.|::1$)/.test(address)) running.logger.warn('the proxy has no password: whoever reaches it can use it');
-    return serveUntilStopped(service, running, `Proxying SOCKS5 and HTTP at ${authority(address, port)}`);
+    if (!/^(127\.|::1$)/.test(address)) network.logger.warn('the proxy has no password: whoever reaches it can use it');
+    return serveUntilStopped(service, network, `Proxying SOCKS5 and HTTP at ${authority(address, port)}`);
   });
 }
 
-/** Clients come in through the kernel, and connections to servers go out through the stack. */
+/** Clients come in on ordinary sockets, and connections to servers are the ones that give way. */
 export function withProxy(
   flags: RelayFlags,
   at: { host: string; port: number },
-  work: (service: Service, running: Running) => Promise<void>,
+  work: (service: Service, network: Network) => Promise<void>,
 ): Promise<void> {
   const limits = serviceLimits(flags);
-  return withStack(flags, { link: 'hostInterface', background: backgroundOption(flags) }, async (running) => {
+  return withNetwork(flags, async (network) => {
     const server = createServer({ allowHalfOpen: true, noDelay: true });
-    const starting = startProxy(running.stack.connect, { server, ...at, limits, logger: running.logger });
+    const starting = startProxy(network.connect, { server, ...at, limits, logger: network.logger });
     const service = await starting.catch((error) => explainListenFailure(error, at.port));
     try {
-      running.becomeUser(limits.maxConnections);
-      await work(service, running);
+      network.becomeUser(limits.maxConnections);
+      network.logger.info(network.way, waySentence(network.way));
+      await work(service, network);
     } finally {
       await service.stop(0);
     }

@@ -3,12 +3,11 @@ import {
   addBackgroundFlags,
   addLimitFlags,
   addStackFlags,
-  type BackgroundFlags,
   type LimitFlags,
-  type StackFlags,
+  type NetworkFlags,
 } from '../shared/flags.ts';
 
-export type RelayFlags = StackFlags & BackgroundFlags & LimitFlags;
+export type RelayFlags = NetworkFlags & LimitFlags;
 
 export interface ProxyFlags extends RelayFlags {
   listen: string;

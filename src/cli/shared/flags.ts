@@ -1,4 +1,4 @@
-import { type Command, Option } from 'commander';
+import { Command, Option } from 'commander';
 
 // Values stay as typed until the command runs, so that `--help` loads no parser.
 
@@ -55,6 +55,8 @@ export interface LimitFlags {
 
 export type StackFlags = LinkFlags & TcpFlags & RecordingFlags & LogFlags;
 
+export type NetworkFlags = StackFlags & BackgroundFlags & { kernel?: boolean };
+
 /** For a flag that may be given more than once. */
 export function repeated(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
@@ -71,6 +73,14 @@ function choice(flags: string, description: string, choices: string[]): Option {
 /** Everything that a command with a stack of its own takes. */
 export function addStackFlags(command: Command, logLevel: string): Command {
   return addLogFlags(addRecordingFlags(addTcpFlags(addLinkFlags(command))), logLevel);
+}
+
+/** The first flag given that the kernel's sockets cannot honour. */
+export function stackOnlyFlag(flags: StackFlags): string | undefined {
+  const given = new Map(Object.entries(flags));
+  const { options } = addTcpFlags(addLinkFlags(new Command())).option('--pcap <file>');
+  const isGiven = (option: Option) => given.get(option.attributeName()) !== (option.negate || undefined);
+  return options.find((option) => option.long !== '--keep-privilege' && isGiven(option))?.long;
 }
 
 function addLinkFlags(command: Command): Command {
@@ -111,6 +121,7 @@ export function addTcpFlags(command: Command): Command {
 export function addBackgroundFlags(command: Command): Command {
   return command
     .optionsGroup('Giving way:')
+    .option('--kernel', "use the kernel's sockets, as happens anyway without privilege")
     .addOption(new Option('--foreground', 'compete like any other download').conflicts(['target', 'controller']))
     .option('--target <time>', 'the queuing delay to aim for, such as 25ms (default: adapts to the path)')
     .addOption(choice('--controller <name>', 'default ledbat++', ['ledbat++', 'ledbat']));

@@ -3,8 +3,8 @@ import { isIPv6 } from 'node:net';
 import type { Service } from '../../apps/service.ts';
 import { codeOf } from '../../link/errors.ts';
 import { Failure } from './failure.ts';
+import type { Network } from './network.ts';
 import { stopSignal } from './signals.ts';
-import type { Running } from './with-stack.ts';
 
 /** Milliseconds for which a server that was told to stop lets transfers finish. */
 const GRACE = 5000;
@@ -30,7 +30,11 @@ export function explainListenFailure(error: unknown, port: number): never {
 }
 
 /** Says on stdout that the service is ready, and keeps it up until a signal or the loss of the link. */
-export async function serveUntilStopped(service: Service, { logger, linkLost }: Running, ready: string): Promise<void> {
+export async function serveUntilStopped(
+  service: Service,
+  { logger, linkLost }: Pick<Network, 'logger' | 'linkLost'>,
+  ready: string,
+): Promise<void> {
   const stop = AbortSignal.any([stopSignal(), linkLost]);
   process.stdout.write(`${ready}\n`);
   if (!stop.aborted) await once(stop, 'abort');

@@ -1,14 +1,13 @@
-import { existsSync, lchownSync } from 'node:fs';
 import type { Logger } from 'pino';
-import { dropPrivileges, invokingUser } from '../../link/privileges.ts';
 import { createStack } from '../../net/create-stack.ts';
 import type { Stack } from '../../net/stack.ts';
 import type { TcpOptions } from '../../tcp/options.ts';
 import type { StackFlags } from './flags.ts';
 import { chooseLink, type DefaultLink } from './link.ts';
 import { createLogger } from './log.ts';
-import { checkReportPath, withRecording } from './recording.ts';
+import { withRecording } from './recording.ts';
 import { tcpOptions } from './settings.ts';
+import { userSwitch } from './user.ts';
 
 export interface Running {
   readonly stack: Stack;
@@ -30,19 +29,11 @@ export function withStack(
 ): Promise<void> {
   const logger = createLogger(flags);
   const options = { ...chooseLink(flags, link), ...tcpOptions(flags), background, logger };
-  return withRecording(flags, async ({ pcap, trace, scratch }) => {
-    const created = [pcap, trace].filter((path) => path !== undefined && !existsSync(path));
-    const stack = await createStack({ ...options, pcap, trace });
+  return withRecording(flags, async (paths) => {
+    const becomeUser = userSwitch(flags, paths);
+    const stack = await createStack({ ...options, pcap: paths.pcap, trace: paths.trace });
     const linkLost = new AbortController();
     stack.on('error', (error) => linkLost.abort(error));
-
-    function becomeUser(connections: number): void {
-      const user = invokingUser();
-      if (!user || flags.keepPrivilege) return;
-      for (const path of [...created, scratch]) if (path) lchownSync(path, user.uid, user.gid);
-      dropPrivileges({ connections });
-      checkReportPath(flags);
-    }
     try {
       await work({ stack, logger, linkLost: linkLost.signal, becomeUser });
       linkLost.signal.throwIfAborted();

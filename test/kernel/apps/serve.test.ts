@@ -59,7 +59,7 @@ describeKernel('serve', ['curl', 'nft', 'socat'], () => {
     const cases: [string, number, RegExp][] = [
       ['"$@" serve', 3, /ebb0/],
       [`${unprivileged} serve --tun ebb1`, 3, /sudo/],
-      [`${unprivileged} get 10.99.0.2`, 3, /sudo/],
+      [`${unprivileged} get --pcap /dev/null 10.99.0.2`, 3, /--pcap needs ebbtcp's own stack.*sudo/],
       [`unshare -m sh -c 'mount -t tmpfs none /dev/net && "$@" serve --tun ebb1' sh "$@"`, 3, /\/dev\/net\/tun/],
       ['"$@" serve --tun ebb1 --address 10.99.0.256', 2, /10.99.0.256/],
       ['"$@" get --interface nope0 10.99.0.2', 3, /nope0/],

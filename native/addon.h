@@ -19,7 +19,7 @@
 
 typedef struct instance instance;
 
-// A file descriptor that the addon opened. JS can name no other.
+// A file descriptor that the addon opened. JS can close, read or write no other.
 typedef struct {
   int fd;
   int pending_error; // met in the middle of a batch, and reported by the next
@@ -90,5 +90,13 @@ napi_value js_set_option(napi_env env, napi_callback_info info);
 napi_value js_attach_filter(napi_env env, napi_callback_info info);
 napi_value js_packet_drops(napi_env env, napi_callback_info info);
 napi_value js_enter_network(napi_env env, napi_callback_info info);
+
+// steering.c
+napi_value js_get_socket_option(napi_env env, napi_callback_info info);
+napi_value js_set_socket_option(napi_env env, napi_callback_info info);
+napi_value js_unread_bytes(napi_env env, napi_callback_info info);
+napi_value js_open_epoll(napi_env env, napi_callback_info info);
+napi_value js_epoll_add(napi_env env, napi_callback_info info);
+napi_value js_epoll_take(napi_env env, napi_callback_info info);
 
 #endif

@@ -54,11 +54,24 @@ export interface Addon {
   /** Moves the calling thread into the network namespace at this path. */
   enterNetwork(path: string): void;
 
+  /** These three take any socket, such as one of Node's. This one returns how much of `value` it filled. */
+  getSocketOption(fd: number, level: number, name: number, value: Buffer): number;
+  setSocketOption(fd: number, level: number, name: number, value: number): void;
+  unreadBytes(fd: number): number;
+  /** A set of sockets, which is readable once something has arrived on one, whether or not that was read since. */
+  openEpoll(): number;
+  /** The socket leaves the set by being closed. */
+  epollAdd(set: number, fd: number): void;
+  /** Lists the sockets with news since the last call, and returns their count. */
+  epollTake(set: number, ready: Int32Array): number;
+
   readonly SOCK_STREAM: number;
   readonly SOL_SOCKET: number;
   readonly SO_BINDTODEVICE: number;
+  readonly SO_MEMINFO: number;
   readonly SO_RCVBUF: number;
   readonly SO_RCVBUFFORCE: number;
+  readonly SO_RCVLOWAT: number;
   readonly SO_REUSEADDR: number;
   readonly SO_SNDBUF: number;
   readonly SO_SNDBUFFORCE: number;

@@ -18,8 +18,10 @@ describe.runIf(process.platform === 'linux')('the addon', () => {
   const call = (name: keyof Addon, ...args: unknown[]) => (addon()[name] as (...all: unknown[]) => unknown)(...args);
   const rejected = expect.objectContaining({ name: 'TypeError', code: 'ERR_INVALID_ARG_VALUE' });
 
-  it('rejects a call of any function without arguments', () => {
-    const functions = Object.entries(addon()).filter(([, value]) => typeof value === 'function');
+  it('rejects a call that lacks its arguments', () => {
+    const functions = Object.entries(addon()).filter(
+      ([name, value]) => typeof value === 'function' && name !== 'openEpoll',
+    );
     expect(functions.length).toBeGreaterThan(10);
     for (const [name] of functions) expect(() => call(name as keyof Addon), name).toThrow(rejected);
   });

@@ -1,23 +1,30 @@
-import { type Document, isNode, LineCounter, parseDocument, stringify } from 'yaml';
+import { dirname, resolve } from 'node:path';
+import { type Document, isNode, isScalar, LineCounter, parseDocument, stringify, visit } from 'yaml';
 import type { Scenario } from './scenario.ts';
 import { resolveScenario, ScenarioError } from './schema.ts';
+import { decode, NOT_TEXT, tidy } from './text.ts';
 
 const VERSION = 1;
 
 /**
  * Reads a scenario written in YAML or JSON. Bytes may be UTF-8 or UTF-16.
- * @param name What errors call the file.
+ * @param name The file's path: what errors call it, and where the files that it names are looked for.
  */
 export function parseScenario(content: string | Uint8Array, name = 'scenario'): Scenario {
   const fail = (line: number | undefined, problem: string) =>
     new ScenarioError([], `${name}${line === undefined ? '' : `:${line}`}: ${problem}`);
   const text = typeof content === 'string' ? content : decode(content);
-  if (text === undefined) throw fail(undefined, 'This is not text in UTF-8 or UTF-16. Save it as UTF-8.');
+  if (text === undefined) throw fail(undefined, NOT_TEXT);
+
+  const comment = commentInJson(tidy(text));
+  if (comment !== undefined)
+    throw fail(comment, 'JSON has no comments. Remove this one, or start it with # as in YAML.');
 
   const lineCounter = new LineCounter();
   const document = parseDocument(tidy(text), { lineCounter, prettyErrors: false, merge: true, logLevel: 'error' });
   const [syntax] = document.errors;
   if (syntax) throw fail(lineCounter.linePos(syntax.pos[0]).line, `This is not valid YAML or JSON: ${syntax.message}.`);
+  anchorFiles(document, dirname(name));
   try {
     const scenario = withoutVersion(document);
     resolveScenario(scenario, 'file');
@@ -38,26 +45,21 @@ export function formatScenario(scenario: Scenario, format: 'yaml' | 'json'): str
   return stringify(content, { aliasDuplicateObjects: false, lineWidth: 0 }).trimEnd();
 }
 
-/** YAML 1.2 §5.2: a byte-order mark gives the encoding, or else the zero half of a first character in ASCII does. */
-function decode(bytes: Uint8Array): string | undefined {
-  const [first, second] = bytes;
-  let encoding = 'utf-8';
-  if ((first === 0xff && second === 0xfe) || second === 0) encoding = 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || first === 0) encoding = 'utf-16be';
-  try {
-    const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
-    return text.includes('\0') ? undefined : text;
-  } catch {
-    return undefined;
-  }
+/** The line of the first comment in JavaScript's style, which YAML would take for part of a name or a value. */
+function commentInJson(text: string): number | undefined {
+  if (!/^\s*[{/]/.test(text)) return undefined;
+  const lines = text.split('\n').map((line) => line.replace(/"(?:[^"\\]|\\.)*"|'[^']*'|(?:^|\s)#.*/g, '""'));
+  return lines.findIndex((line) => /(?:^|[\s,"{}[\]\d])\/[/*]/.test(line)) + 1 || undefined;
 }
 
-/** Undoes what editors and the clipboard do to text. */
-function tidy(text: string): string {
-  return text
-    .replace(/^\ufeff+/, '')
-    .replace(/\r\n?/g, '\n')
-    .replaceAll('\u00a0', ' ');
+/** The files that a scenario names lie beside it, wherever it is run from. */
+function anchorFiles(document: Document, folder: string): void {
+  visit(document, {
+    Pair(_, { key, value }) {
+      const namesFile = isScalar(key) && (key.value === 'rateFile' || key.value === 'delayFile');
+      if (namesFile && isScalar(value) && typeof value.value === 'string') value.value = resolve(folder, value.value);
+    },
+  });
 }
 
 function withoutVersion(document: Document): unknown {

@@ -12,6 +12,18 @@ function download(
   return { description, duration: '20 s', path: { ...LINK, ...path }, flows: [{ name: 'download', ...flow }] };
 }
 
+function givingWay(link: string, path: Scenario<string>['path']): Scenario<string> {
+  return {
+    description: `A background download meets a rival on ${link}`,
+    duration: '50 s',
+    path,
+    flows: [
+      { name: 'background', ...BACKGROUND },
+      { name: 'rival', start: '20 s', stop: '40 s' },
+    ],
+  };
+}
+
 /** The same flow twice: with the default recovery, and with that of RFC 6675. */
 function bothRecoveries(flow: FlowOptions<string>): FlowOptions<string>[] {
   return [
@@ -71,6 +83,29 @@ export const scenarios = {
       { name: 'rival', start: '10 s', stop: '25 s' },
     ],
   },
+  fq_codel: {
+    description: 'Fair queuing hides a rival from a background download, which takes an equal share',
+    duration: '20 s',
+    path: { ...LINK, queue: 'fq_codel', buffer: '500 ms' },
+    flows: [
+      { name: 'background', ...BACKGROUND },
+      { name: 'rival', start: '10 s' },
+    ],
+  },
+  wifi: givingWay('Wi-Fi, which sends in bursts', { model: 'wifi', rate: '40 Mbit/s', rtt: '16 ms', buffer: '560 kB' }),
+  cellular: givingWay('a cellular link, whose rate swings and pauses', {
+    model: 'cellular',
+    rate: '7 Mbit/s',
+    rtt: '40 ms',
+    buffer: '560 kB',
+  }),
+  satellite: givingWay('a satellite link, whose route changes every 15 s', {
+    model: 'satellite',
+    rate: '48 Mbit/s',
+    rtt: '24 ms',
+    buffer: '900 kB',
+    loss: '0.01%',
+  }),
   'route-change': download(
     'A background download whose route grows 40 ms longer',
     { buffer: '200 ms', changes: [{ at: '8 s', rtt: '70 ms' }] },

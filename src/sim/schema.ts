@@ -1,12 +1,15 @@
 import { z } from 'zod';
 import { DEFAULT_SETTINGS, resolveSettings, type TcpOptions } from '../tcp/options.ts';
 import { parseDuration, parsePercent, parseRate, parseSize } from '../units/index.ts';
+import { MODEL_NAMES } from './path/models.ts';
 import type { PathOptions } from './path/options.ts';
+import { readDelays, readRates } from './recording-file.ts';
 import { DEFAULT_DURATION, DEFAULT_SAMPLE_INTERVAL, flowName, type Scenario } from './scenario.ts';
 
 /** In a program a number counts base units. In a file it could mean anything, so there it must have its unit. */
 type Source = 'program' | 'file';
 
+const FASTEST_MODEL = 1e9;
 const MOST_SAMPLES = 5_000_000;
 const BOOLEANS = new Map(Object.entries({ true: true, yes: true, on: true, false: false, no: false, off: false }));
 
@@ -102,10 +105,15 @@ function build(source: Source) {
   });
   const lane = fields({
     rate,
+    rateFile: parsed(readRates),
     delay: time,
+    delayFile: parsed(readDelays),
+    model: z
+      .preprocess((value) => (value === false ? null : value), choice(MODEL_NAMES).nullable())
+      .transform((m) => m ?? false),
     jitter: time,
     buffer,
-    queue: choice(['drop-tail', 'codel', 'pie']),
+    queue: choice(['drop-tail', 'codel', 'fq_codel', 'pie']),
     ecn: flag,
     markAbove: time,
     policer: z.preprocess((value) => (value === false ? null : value), policer.nullable()).transform((p) => p ?? false),
@@ -124,7 +132,12 @@ function build(source: Source) {
   const oneDelay = (path: { rtt?: number; delay?: number }) => path.rtt === undefined || path.delay === undefined;
   const twoDelays = { path: ['delay'], error: 'Give either rtt or delay, which is half of it.' };
   const change = fields({ at: time, ...settings }).refine(oneDelay, twoDelays);
-  const path = fields({ ...settings, changes: z.array(change).optional() }).refine(oneDelay, twoDelays);
+  const path = fields({ ...settings, changes: z.array(change).optional() })
+    .refine(oneDelay, twoDelays)
+    .refine(({ model, rate, down }) => !(down?.model ?? model) || (down?.rate ?? rate ?? Infinity) <= FASTEST_MODEL, {
+      path: ['model'],
+      error: 'A model needs a mean rate of at most 1 Gbit/s: give a rate.',
+    });
 
   const background = parsed((given) => {
     const value = unquoted(given);

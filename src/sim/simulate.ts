@@ -48,7 +48,7 @@ export class Simulation {
     };
     this.#running = scenario.flows.length;
     this.#flows = scenario.flows.map((options, index) => {
-      const limit = path[options.direction ?? 'down'].settings.rate;
+      const limit = path[options.direction ?? 'down'].rate;
       if (Math.min(limit, options.bytes ?? limit, options.writeRate ?? limit) === Number.POSITIVE_INFINITY) {
         throw new ScenarioError(['path', 'rate'], 'A flow without end needs a bottleneck: give a rate, or its bytes.');
       }

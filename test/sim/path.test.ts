@@ -1,7 +1,9 @@
 import { describe, expect, test } from 'vitest';
+import { MODEL_NAMES, modelRates } from '../../src/sim/path/models.ts';
 import type { Direction, PathOptions } from '../../src/sim/path/options.ts';
 import { Packet } from '../../src/sim/path/packet.ts';
 import { Path } from '../../src/sim/path/path.ts';
+import { meanRate } from '../../src/sim/path/recording.ts';
 import { meanQueuingDelay } from '../../src/sim/path/stats.ts';
 import { IcmpHeader, parseIcmp } from '../../src/wire/icmp.ts';
 import { CE, ECT0, NOT_ECT } from '../../src/wire/segment.ts';
@@ -154,5 +156,63 @@ describe('faults', () => {
     const { down, up } = new Path({ rate: 1e6, rtt: 30, loss: 0.1, up: { rate: 5e5 } }, 1);
     expect(down.settings).toMatchObject({ rate: 1e6, delay: 15, loss: 0.1 });
     expect(up.settings).toMatchObject({ rate: 5e5, delay: 15, loss: 0 });
+  });
+});
+
+describe('a recorded link', () => {
+  const burst = (count: number) => Array.from({ length: count }, (_, number) => segment(number));
+
+  test('passes 1500 bytes at each time, which packets share, and then starts over', () => {
+    expect(run({ rateFile: [10, 10, 25, 40] }, burst(8), 0).times).toEqual([10, 10, 10, 25, 40, 40, 50, 50]);
+  });
+
+  test('loses the chances that find the queue empty, however many', () => {
+    const { times, stats } = run({ rateFile: [10, 10, 25, 40] }, burst(3), 40_011);
+    expect(times).toEqual([10, 40_025, 80_025]);
+    expect(stats.totalQueuingDelay).toBe(10 + 14 + 3);
+  });
+
+  test('sizes a buffer given as a time by its mean rate', () => {
+    expect(run({ rateFile: [3], buffer: 10 }, burst(9), 0).stats.dropped.overflow).toBe(4);
+  });
+
+  test('adds its delay in both directions, and keeps the order', () => {
+    expect(run({ delay: 1, delayFile: [30, 5, 20] }, burst(5), 10).times).toEqual([31, 31, 41, 61, 61]);
+    const path = new Path({ delayFile: [30] }, 1);
+    path.send(0, 'up', Packet.copyOf(segment(0), 0, 1000));
+    expect(path.deadline).toBe(30);
+  });
+
+  test.each(MODEL_NAMES)('is imitated by the %s model, at the mean rate and anew for each seed', (model) => {
+    const times = modelRates(model, 5e6, 1);
+    expect(meanRate(times) / 5e6).toBeCloseTo(1, 2);
+    expect(modelRates(model, 5e6, 1)).toEqual(times);
+    expect(modelRates(model, 5e6, 2)).not.toEqual(times);
+    expect(run({ model, rate: 5e6 }, burst(1), 0).times[0]).toBeGreaterThanOrEqual(times[0] ?? Infinity);
+  });
+});
+
+describe('FQ-CoDel', () => {
+  const other = (number: number) => segment(number, NOT_ECT, { ...V4, source: address('10.2.0.2') });
+  const flood = (count: number, make = segment) => Array.from({ length: count }, (_, number) => make(number));
+  const LINK = { rate: 8e6, queue: 'fq_codel', buffer: 1000 } as const;
+
+  test('lets a sparse flow pass the queue of a busy one', () => {
+    expect(run(LINK, [...flood(50), other(99)], 0).numbers.indexOf(99)).toBeLessThanOrEqual(2);
+  });
+
+  test('serves two busy flows in turn', () => {
+    const { numbers } = run(LINK, [...flood(40), ...flood(40, (number) => other(100 + number))], 0);
+    expect(Math.abs(numbers.slice(0, 40).filter((number) => number >= 100).length - 20)).toBeLessThanOrEqual(2);
+  });
+
+  test('makes room at the cost of the longest queue', () => {
+    const { numbers, stats } = run({ ...LINK, buffer: 10 }, [...flood(50), other(99)], 0);
+    expect(numbers).toContain(99);
+    expect(stats.dropped.overflow).toBe(40);
+  });
+
+  test('drops from a queue that stands', () => {
+    expect(run(LINK, flood(2000), 0.9).stats.dropped.aqm).toBeGreaterThan(10);
   });
 });

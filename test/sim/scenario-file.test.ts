@@ -82,3 +82,16 @@ test.each([
   [{ path: { mtu: 1000 }, family: 6 as const, flows: [{ bytes: 1 }] }, /at least 1280/],
   [{ path: {}, flows: [] }, /At least one flow/],
 ])('simulate refuses %j', (scenario, message) => expect(() => simulate(scenario)).toThrow(message));
+
+describe('a comment in JSON', () => {
+  const json = (comment: string) =>
+    `{\n "description": "see http://a // b",\n "path": { "rate": "1mbit" }, ${comment}\n "flows": [{}]\n}`;
+
+  test.each(['// slow', '/* slow */'])('is named as the cause: %s', (comment) => {
+    expect(() => read(json(comment))).toThrow('my.yaml:3: JSON has no comments.');
+  });
+
+  test('is not seen in a string, or in a comment of YAML', () => {
+    expect(read(json('# see // there')).description).toBe('see http://a // b');
+  });
+});

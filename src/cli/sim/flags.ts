@@ -4,10 +4,13 @@ import { addRecordingFlags, addTcpFlags, type RecordingFlags, type TcpFlags } fr
 /** Each of these is a setting of the path under the same name. */
 export const PATH_FLAGS = {
   rate: ['<rate>', 'of the bottleneck, such as 20mbit'],
+  rateFile: ['<file>', "replay a recorded link: a file in Mahimahi's format"],
+  delayFile: ['<file>', 'add a recorded delay: milliseconds one way, a line for each 10 ms'],
+  model: ['<name>', 'wifi, cellular or satellite: a seeded imitation, whose mean is --rate'],
   rtt: ['<time>', 'the round trip with empty queues, such as 30ms'],
   jitter: ['<time>', 'the most that is added to the delay, at random'],
   buffer: ['<time|size>', 'what the queue holds, such as 100ms or 64kB'],
-  queue: ['<name>', 'drop-tail, codel or pie; with --ecn on, the last two mark'],
+  queue: ['<name>', 'drop-tail, codel, fq_codel or pie; with --ecn on, the last three mark'],
   loss: ['<percent>', 'packets lost, such as 1%'],
   lossBurst: ['<packets>', 'the mean number lost in a row'],
   drop: ['<list>', 'data segments to lose, counted from 0, such as 3,7,7'],
@@ -42,6 +45,7 @@ Examples:
   ebbtcp sim --list
   ebbtcp sim rfc9937
   ebbtcp sim --rate 100mbit --rtt 50ms --loss 1% --report loss.html
+  ebbtcp sim --rate-file my-link.down --rtt 40ms --background
   ebbtcp sim background --show > mine.yaml && ebbtcp sim mine.yaml`;
 
 export function declare(program: Command): Command {

@@ -91,7 +91,8 @@ function overrule(base: PathOptions, flags: SimFlags): PathOptions {
     ecn: flags.ecn === 'on' || undefined,
   });
   try {
-    resolvePath(given, 'file');
+    // A model may take its rate from the scenario.
+    resolvePath({ rate: '1 Mbit/s', ...given }, 'file');
   } catch (cause) {
     if (!(cause instanceof ScenarioError)) throw cause;
     throw new Failure('usage', `${flagFor(String(cause.field[0]))}: ${cause.problem}`, { cause });

@@ -1,10 +1,14 @@
 import { Random } from '../random.ts';
-import { Codel } from './codel.ts';
 import { RandomLoss, ScriptedLoss, TokenBucket } from './loss.ts';
+import { modelDelays, modelRates } from './models.ts';
 import { applyChange, type Direction, type LaneSettings, type PathSettings, PERFECT_LANE } from './options.ts';
 import { Packet, PacketList } from './packet.ts';
 import { Pie } from './pie.ts';
+import { FairQueue, Fifo, type Queue } from './queues.ts';
+import { delayAt, meanRate, RecordedRate } from './recording.ts';
 import { type DropCause, emptyStats, type LaneStats } from './stats.ts';
+
+const LINK_SETTINGS = ['rate', 'rateFile', 'delayFile', 'model'] as const;
 
 /**
  * One direction of a path: losses, a policer, a queue, the bottleneck, and then the wire with its delay and faults.
@@ -12,17 +16,21 @@ import { type DropCause, emptyStats, type LaneStats } from './stats.ts';
  */
 export class Lane {
   settings: LaneSettings = PERFECT_LANE;
+  /** The bottleneck's mean rate, whether it is set or recorded. */
+  rate = PERFECT_LANE.rate;
   onDrop: ((time: number, cause: DropCause) => void) | undefined;
   readonly #direction: Direction;
   readonly #stats = emptyStats();
-  readonly #queue = new PacketList();
+  readonly #seed: number;
+  #queue: Queue = new Fifo();
+  #recordedRate: RecordedRate | undefined;
+  #recordedDelays: readonly number[] = [];
   /** Packets in flight. Those held back are kept apart, so that adding to either list rarely needs a search. */
   readonly #wire = new PacketList();
   readonly #heldBack = new PacketList();
   #busyUntil = 0;
   #lastArrival = 0;
 
-  readonly #codel = new Codel();
   readonly #pie: Pie;
   readonly #bucket = new TokenBucket();
   /** Data has draws of its own, so that with one seed any two senders lose the same packets of theirs. */
@@ -33,6 +41,7 @@ export class Lane {
 
   constructor(direction: Direction, seed: number) {
     this.#direction = direction;
+    this.#seed = seed;
     this.#pie = new Pie(new Random(seed, `${direction} pie`));
     this.#dataLoss = new RandomLoss(new Random(seed, `${direction} data`));
     this.#otherLoss = new RandomLoss(new Random(seed, `${direction} other`));
@@ -42,7 +51,7 @@ export class Lane {
   /** No packet arrives before this time. */
   get deadline(): number {
     const never = Number.POSITIVE_INFINITY;
-    const inOrder = this.#wire.head?.time ?? (this.#queue.head ? this.#busyUntil + this.settings.delay : never);
+    const inOrder = this.#wire.head?.time ?? (this.#queue.bytes > 0 ? this.#busyUntil + this.settings.delay : never);
     return Math.min(inOrder, this.#heldBack.head?.time ?? never);
   }
 
@@ -50,7 +59,9 @@ export class Lane {
     this.#serve(now);
     const before = this.settings;
     this.settings = applyChange(before, this.#direction, change);
-    const { drop } = this.settings;
+    const { drop, queue } = this.settings;
+    if (LINK_SETTINGS.some((name) => this.settings[name] !== before[name])) this.#setLink();
+    if (queue !== before.queue) this.#setQueue(queue === 'fq_codel' ? new FairQueue() : new Fifo());
     if (drop !== before.drop) this.#script = drop.length > 0 ? new ScriptedLoss(drop) : undefined;
   }
 
@@ -69,8 +80,13 @@ export class Lane {
       return;
     }
     packet.time = now;
-    if (this.#busyUntil < now) this.#busyUntil = now;
-    this.#queue.add(packet);
+    if (this.#busyUntil < now) this.#busyUntil = this.#recordedRate?.next(now) ?? now;
+    const queue = this.#queue;
+    queue.add(packet);
+    while (queue instanceof FairQueue && queue.bytes > Math.max(this.#capacity, packet.length)) {
+      const evicted = queue.evict();
+      if (evicted) this.#drop(now, evicted, 'overflow');
+    }
     this.#serve(now);
   }
 
@@ -83,16 +99,35 @@ export class Lane {
     return (late < inOrder ? this.#heldBack : this.#wire).shift();
   }
 
+  get #capacity(): number {
+    const { buffer } = this.settings;
+    return typeof buffer === 'number' ? (buffer * this.rate) / 8000 : buffer.bytes;
+  }
+
+  #setLink(): void {
+    const { rate, rateFile, delayFile, model } = this.settings;
+    const modelled = model && this.#direction === 'down' && rateFile.length === 0 && Number.isFinite(rate);
+    const times = modelled ? modelRates(model, rate, this.#seed) : rateFile;
+    this.#recordedRate = times.length > 0 ? new RecordedRate(times) : undefined;
+    this.#recordedDelays = model && delayFile.length === 0 ? modelDelays(model, this.#seed) : delayFile;
+    this.rate = times.length > 0 ? meanRate(times) : rate;
+    this.#busyUntil = this.#recordedRate?.next(this.#busyUntil) ?? this.#busyUntil;
+  }
+
+  #setQueue(queue: Queue): void {
+    for (let packet = this.#queue.shift(); packet; packet = this.#queue.shift()) queue.add(packet);
+    this.#queue = queue;
+  }
+
   #refusal(now: number, packet: Packet): DropCause | undefined {
-    const { outage, mtu, loss, lossBurst, policer, buffer, rate, queue, ecn } = this.settings;
+    const { outage, mtu, loss, lossBurst, policer, queue, ecn } = this.settings;
     if (outage) return 'outage';
     if (packet.length > mtu) return 'tooBig';
     if (this.#script?.strikes(packet)) return 'scripted';
     if (loss > 0 && (packet.dataLength > 0 ? this.#dataLoss : this.#otherLoss).strikes(loss, lossBurst)) return 'loss';
     if (policer && !this.#bucket.admits(now, packet.length, policer)) return 'policer';
     const backlog = this.#queue.bytes;
-    const capacity = typeof buffer === 'number' ? (buffer * rate) / 8000 : buffer.bytes;
-    if (backlog > 0 && backlog + packet.length > capacity) return 'overflow';
+    if (queue !== 'fq_codel' && backlog > 0 && backlog + packet.length > this.#capacity) return 'overflow';
     if (queue === 'pie' && this.#pie.shouldDrop(now, backlog) && !(ecn && this.#pie.mayMark && this.#mark(packet))) {
       return 'aqm';
     }
@@ -107,9 +142,9 @@ export class Lane {
       const { queue, ecn, markAbove, rate } = this.settings;
       const start = this.#busyUntil;
       const sojourn = start - packet.time;
-      const backlog = this.#queue.bytes;
-      if (queue === 'pie') this.#pie.onDequeue(start, sojourn, backlog);
-      if (queue === 'codel' && this.#codel.shouldDrop(start, sojourn, backlog) && !(ecn && this.#mark(packet))) {
+      if (queue === 'pie') this.#pie.onDequeue(start, sojourn, this.#queue.bytes);
+      const codel = queue === 'codel' || queue === 'fq_codel';
+      if (codel && this.#queue.isOverdue(start, sojourn) && !(ecn && this.#mark(packet))) {
         this.#drop(start, packet, 'aqm');
         continue;
       }
@@ -119,15 +154,16 @@ export class Lane {
       stats.forwardedBytes += packet.length;
       stats.totalQueuingDelay += sojourn;
       if (sojourn > stats.maxQueuingDelay) stats.maxQueuingDelay = sojourn;
-      this.#busyUntil += (packet.length * 8000) / rate;
-      this.#launch(packet);
+      const sent = this.#recordedRate?.send(packet.length) ?? start + (packet.length * 8000) / rate;
+      this.#busyUntil = this.#recordedRate?.next(sent) ?? sent;
+      this.#launch(sent, packet);
     }
   }
 
-  #launch(packet: Packet): void {
+  #launch(sent: number, packet: Packet): void {
     const { delay, jitter, reorder, reorderDelay, duplicate, corrupt } = this.settings;
     const random = this.#wireFaults;
-    const due = this.#busyUntil + delay + (jitter > 0 ? random.fraction() * jitter : 0);
+    const due = sent + delay + delayAt(this.#recordedDelays, sent) + (jitter > 0 ? random.fraction() * jitter : 0);
     this.#lastArrival = Math.max(this.#lastArrival, due);
     packet.time = this.#lastArrival;
     if (random.chance(duplicate)) {

@@ -1,5 +1,10 @@
+import type { ModelName } from './models.ts';
+
 /** A number in the base unit (bits a second, milliseconds, bytes, a fraction), or text such as `20 Mbit/s`. */
 export type Quantity = number | string;
+
+/** A file's path, or the numbers in it. None are no recording. */
+type Recording<Q> = readonly number[] | Extract<Q, string>;
 
 /** `down` is from the server to the client. */
 export type Direction = 'down' | 'up';
@@ -8,15 +13,24 @@ export type Direction = 'down' | 'up';
 export interface LaneOptions<Q = Quantity> {
   /** Of the bottleneck, counting IP headers. By default there is none. */
   rate?: Q;
+  /**
+   * A recorded bottleneck in place of `rate`: the path of a file in Mahimahi's format, or its numbers. Each is a time
+   * in milliseconds at which 1500 bytes may pass.
+   */
+  rateFile?: Recording<Q>;
   /** One way. */
   delay?: Q;
+  /** Adds a recorded delay: the path of a file with the milliseconds one way for each 10 ms, or its numbers. */
+  delayFile?: Recording<Q>;
+  /** A seeded imitation of such a link, whose mean rate is `rate`. The way up keeps a steady rate. */
+  model?: ModelName | false;
   /** The most that is added to the delay of a packet, at random. It keeps packets in order. */
   jitter?: Q;
   /** What the queue holds: a time at the bottleneck's rate, or a size. Default 100 ms. */
   buffer?: Q | { bytes: Q };
   /** Default `drop-tail`. */
-  queue?: 'drop-tail' | 'codel' | 'pie';
-  /** CoDel and PIE mark ECN-capable packets, rather than drop them. */
+  queue?: 'drop-tail' | 'codel' | 'fq_codel' | 'pie';
+  /** CoDel, FQ-CoDel and PIE mark ECN-capable packets, rather than drop them. */
   ecn?: boolean;
   /** Marks each ECN-capable packet that has queued for longer than this. */
   markAbove?: Q;
@@ -45,8 +59,9 @@ export interface LaneOptions<Q = Quantity> {
 }
 
 /**
- * Both directions. The link's own traits (`rate`, `delay`, `buffer`, `queue`, `ecn`, `markAbove`, `mtu`, `icmp`,
- * `outage`) hold for both, and faults for the way down. `down` and `up` overrule either for one direction.
+ * Both directions. The link's own traits (`rate`, `delay`, `delayFile`, `model`, `buffer`, `queue`, `ecn`,
+ * `markAbove`, `mtu`, `icmp`, `outage`) hold for both, and `rateFile` and faults for the way down. `down` and `up`
+ * overrule either for one direction.
  */
 export interface PathSettings<Q = Quantity> extends LaneOptions<Q> {
   /** Twice `delay`. */
@@ -64,7 +79,10 @@ export type LaneSettings = Readonly<Required<LaneOptions<number>>>;
 
 export const PERFECT_LANE: LaneSettings = {
   rate: Number.POSITIVE_INFINITY,
+  rateFile: [],
   delay: 0,
+  delayFile: [],
+  model: false,
   jitter: 0,
   buffer: 100,
   queue: 'drop-tail',
@@ -83,7 +101,19 @@ export const PERFECT_LANE: LaneSettings = {
   outage: false,
 };
 
-const BOTH_WAYS = new Set(['rate', 'delay', 'buffer', 'queue', 'ecn', 'markAbove', 'mtu', 'icmp', 'outage']);
+const BOTH_WAYS = new Set([
+  'rate',
+  'delay',
+  'delayFile',
+  'model',
+  'buffer',
+  'queue',
+  'ecn',
+  'markAbove',
+  'mtu',
+  'icmp',
+  'outage',
+]);
 
 /** The settings of one direction after `change`. */
 export function applyChange(lane: LaneSettings, direction: Direction, change: PathSettings<number>): LaneSettings {

@@ -55,6 +55,16 @@ export class Packet {
     return this.length - tcp - (this.#byte(tcp + 12) >> 4) * 4;
   }
 
+  /** The same for all packets with the same addresses and TCP ports (FNV-1a). */
+  get flowHash(): number {
+    const [from, to] = this.isIpv4 ? [12, 20] : [8, 40];
+    const ports = this.ipHeaderLength;
+    let hash = 0x811c9dc5;
+    for (let at = from; at < to; at++) hash = Math.imul(hash ^ this.#byte(at), 0x01000193);
+    if (this.isTcp) for (let at = ports; at < ports + 4; at++) hash = Math.imul(hash ^ this.#byte(at), 0x01000193);
+    return hash >>> 0;
+  }
+
   /** Sets Congestion Experienced (RFC 3168 §5). Returns false if the packet is not ECN-capable. */
   mark(): boolean {
     const shift = this.isIpv4 ? 0 : 4;

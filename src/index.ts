@@ -13,8 +13,9 @@ export type {
   CongestionController,
   CongestionEvent,
   CongestionWindow,
+  RateSample,
 } from './tcp/congestion/controller.ts';
-export type { ConnectionEvent } from './tcp/events.ts';
+export type { BbrInfo, ConnectionEvent } from './tcp/events.ts';
 export type { ConnectionInfo } from './tcp/info.ts';
 export type { TcpOptions } from './tcp/options.ts';
 export type { BackgroundInfo, BackgroundOptions } from './tcp/rledbat/types.ts';

@@ -1,4 +1,4 @@
-import type { Flow, FlowSeriesName, PackedSeries, Run, Span } from '../src/trace/report/model.ts';
+import type { Flow, FlowSeriesName, Moment, PackedSeries, Run, Span } from '../src/trace/report/model.ts';
 import { formatBytes, formatDuration, formatRate } from '../src/units/format.ts';
 import type { Layer, Panel, Shading, Shape, Unit } from './layers.ts';
 import { NO_POINTS, type Points, rateOf, shifted, sumOfSteps, unpack } from './points.ts';
@@ -57,6 +57,8 @@ export function ratePanel(run: Run, chosen: Flow | undefined): Panel {
   const others = run.rates.map(([name, series], index) =>
     layer(name, flowColour(run.flows.length + index), 'line', unpack(series)),
   );
+  const estimate = chosen?.series.bbrBandwidth;
+  if (estimate) others.push(layer("BBR's estimate", 'ink', 'dashes', unpack(estimate)));
   return {
     title: 'Rate',
     height: 170,
@@ -130,6 +132,7 @@ export function delayPanel(run: Run, flow: Flow): Panel {
     { ...layer('RTT sample', 'sky', 'dots', of('rtt')), hidden: background },
     { ...layer('SRTT', 'blue', 'steps', of('srtt')), hidden: background },
     { ...layer('base RTT', 'teal', 'dashes', of('baseRtt')), hidden: true },
+    layer("BBR's min_rtt", 'ink', 'dashes', of('bbrMinRtt')),
     layer('queuing delay', 'green', 'steps', of('queuingDelay')),
     layer('target', 'red', 'dashes', of('target')),
     ...run.drops.map(({ reason, series }, index) =>
@@ -150,21 +153,24 @@ function flowPanel(run: Run, flow: Flow, layers: Layer[]): Omit<Panel, 'title' |
     caption(_, cursor) {
       if (cursor === undefined) return '';
       const within = shadings.filter(({ spans }) => spans.some(({ start, end }) => start <= cursor && cursor <= end));
-      const phase = flow.phases.findLast(({ time }) => time <= cursor)?.text;
-      return [...new Set([phase, ...within.map(({ label }) => label)])].filter(Boolean).join(' · ');
+      const phases = [flow.bbrStates, flow.phases].map((all) => all.findLast(({ time }) => time <= cursor)?.text);
+      return [...new Set([...phases, ...within.map(({ label }) => label)])].filter(Boolean).join(' · ');
     },
   };
 }
 
-function shadingsOf({ episodes, phases, yielding, end }: Flow): Shading[] {
+function shadingsOf({ episodes, phases, yielding, bbrStates, end }: Flow): Shading[] {
   const kinds = new Set(episodes.map(({ kind }) => kind));
-  const slowdowns = phases.flatMap(({ time, text }, index) =>
-    text.startsWith('slowdown') ? [{ start: time, end: phases[index + 1]?.time ?? end }] : [],
-  );
+  const spansOf = (all: Moment[], name: string) =>
+    all.flatMap(({ time, text }, index) =>
+      text.startsWith(name) ? [{ start: time, end: all[index + 1]?.time ?? end }] : [],
+    );
   return [
     ...[...kinds].map((kind) => ({ ...episodeStyle(kind), spans: episodes.filter((each) => each.kind === kind) })),
     { label: 'yielding', colour: 'sky', spans: yielding },
-    { label: 'slowdown', colour: 'muted', spans: slowdowns },
+    { label: 'slowdown', colour: 'muted', spans: spansOf(phases, 'slowdown') },
+    { label: 'ProbeBW_UP', colour: 'green', spans: spansOf(bbrStates, 'ProbeBW_UP') },
+    { label: 'ProbeRTT', colour: 'teal', spans: spansOf(bbrStates, 'ProbeRTT') },
   ].filter(({ spans }) => spans.length > 0);
 }
 

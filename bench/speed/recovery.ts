@@ -32,6 +32,7 @@ class Wire implements ConnectionContext {
   readonly buffers = new BufferPool(Infinity);
   readonly baseDelays = new SharedBaseDelays();
   readonly trace = undefined;
+  readonly random = Math.random;
   readonly sender: Connection;
   readonly receiver: Connection;
   /** Milliseconds of real time spent in `transmit`, which are not the sender's. */

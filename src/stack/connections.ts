@@ -72,6 +72,10 @@ export class Connections implements ConnectionContext, TimeWaitOwner {
     return this.size - this.halfOpen >= this.limits.connections;
   }
 
+  random(): number {
+    return this.#parts.secrets.random() / 2 ** 32;
+  }
+
   find(endpoints: Endpoints): Connection | TimeWait | undefined {
     return this.#table.get(endpoints);
   }

@@ -7,7 +7,7 @@ import type { ConnectionContext, ConnectionSetup, ConnectionUser, Endpoints, Tcp
 import { Handshake } from './handshake.ts';
 import { ConnectionCounters, type ConnectionInfo } from './info.ts';
 import { checkInvariants, negotiated, snapshot } from './inspect.ts';
-import type { TcpSettings } from './options.ts';
+import { type TcpSettings, withStrict } from './options.ts';
 import { sendAck, sendReset } from './output.ts';
 import { Delivery } from './receive/delivery.ts';
 import { Receiver, segmentsIn } from './receive/receiver.ts';
@@ -94,6 +94,7 @@ export class Connection implements Endpoints {
       return 0;
     }
     if (buffer.finished) throw new Error('A connection cannot be written to after shutdown.');
+    this.sender.checkIfAppLimited();
     return buffer.write(data, start, scoreboard.nxt, congestion.cwnd);
   }
 
@@ -172,7 +173,7 @@ export class Connection implements Endpoints {
     this.#background = background;
     if (unchanged || this.isClosed || this.handshake) return;
     const now = this.context.now();
-    this.receiver.setBackground(background, now);
+    this.receiver.setBackground(withStrict(background, this.settings.strict), now);
     if (this.receiver.windowGrew) sendAck(this, now);
     this.timers.schedule();
   }
@@ -277,7 +278,7 @@ export class Connection implements Endpoints {
     this.handshake = undefined;
     this.sender.start(initialWindow, now);
     this.context.trace?.(this, { type: 'negotiated', ...negotiated(this) });
-    this.receiver.setBackground(this.#background, now);
+    this.receiver.setBackground(withStrict(this.#background, this.settings.strict), now);
     this.timers.keepalive?.restart(now);
     this.enter('ESTABLISHED');
     if (this.sender.buffer.finished && !this.isClosed) this.enter('FIN-WAIT-1');

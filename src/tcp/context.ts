@@ -52,6 +52,8 @@ export type TcpDropReason =
 /** What a connection needs from the stack around it. All times are milliseconds on one monotonic clock. */
 export interface ConnectionContext {
   now(): number;
+  /** From 0 up to 1. */
+  random(): number;
   /** When the process last came back from a pause. A delay measured across that moment is too large. */
   readonly lastStall: number;
   /** How long that pause was, or what remains of a longer one just before it. */

@@ -9,6 +9,18 @@ export type EpisodeKind = 'fast' | 'timeout' | 'ecn' | 'probe';
 
 export type UndoReason = 'dsack' | 'timestamps' | 'f-rto';
 
+export type BbrState =
+  'Startup' | 'Drain' | 'ProbeBW_DOWN' | 'ProbeBW_CRUISE' | 'ProbeBW_REFILL' | 'ProbeBW_UP' | 'ProbeRTT';
+
+/** BBR's view of the path. Rates are bits of data a second. */
+export interface BbrInfo {
+  readonly state: BbrState;
+  readonly bandwidth: number;
+  readonly pacingRate: number;
+  /** The least of the last 10 s; null until measured. */
+  readonly minRtt: number | null;
+}
+
 export interface Negotiated {
   /** SMSS: data bytes in a full segment, after options. */
   readonly mss: number;
@@ -52,6 +64,7 @@ export type ConnectionEvent =
   | { type: 'episode-start'; kind: EpisodeKind; cwnd: number; ssthresh: number }
   | { type: 'episode-end'; kind: EpisodeKind; cwnd: number }
   | { type: 'undo'; reason: UndoReason; cwnd: number }
+  | ({ type: 'bbr' } & BbrInfo)
   | { type: 'reordering'; window: number }
   | { type: 'probe'; kind: 'tail-loss' | 'zero-window' | 'keepalive' | 'mtu' }
   | { type: 'mss'; mss: number; cause: 'icmp' | 'black-hole' | 'probe' }

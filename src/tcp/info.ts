@@ -1,4 +1,4 @@
-import type { Negotiated } from './events.ts';
+import type { BbrInfo, Negotiated } from './events.ts';
 import type { BackgroundInfo } from './rledbat/types.ts';
 import type { TcpState } from './state.ts';
 
@@ -25,8 +25,10 @@ export class ConnectionCounters {
 export interface ConnectionInfo extends Readonly<ConnectionCounters>, Negotiated {
   readonly state: TcpState;
   readonly congestionControl: string;
+  /** Null with another controller, and until the connection is established. */
+  readonly bbr: BbrInfo | null;
   readonly cwnd: number;
-  /** Infinity until slow start first ends. */
+  /** Infinity until slow start first ends, and always with BBR. */
   readonly ssthresh: number;
   readonly inflight: number;
   readonly bytesAcked: number;

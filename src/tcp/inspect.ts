@@ -14,7 +14,8 @@ export function snapshot(connection: Connection): ConnectionInfo {
   return {
     state: connection.state,
     ...negotiated(connection),
-    congestionControl: congestion.controller.name,
+    congestionControl: congestion.controller?.name ?? 'bbr',
+    bbr: congestion.bbr?.info() ?? null,
     cwnd: Math.floor(congestion.cwnd),
     ssthresh: Math.floor(congestion.ssthresh),
     inflight: recovery.inflight,

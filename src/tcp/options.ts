@@ -6,18 +6,21 @@ import type { BackgroundOptions } from './rledbat/types.ts';
 /** Choices for one connection. Given to a stack or a server, they are the defaults of its connections. */
 export interface TcpOptions {
   /** Default `cubic`. A function makes one controller for each connection. */
-  congestionControl?: 'cubic' | 'reno' | (() => CongestionController);
+  congestionControl?: 'cubic' | 'reno' | 'bbr' | (() => CongestionController);
   /** Default `rack`. A peer without SACK gets NewReno either way. */
   lossDetection?: 'rack' | 'rfc6675';
-  /** How cwnd comes down to ssthresh. Default `prr`. */
+  /** How cwnd comes down to ssthresh. Default `prr`. BBR has no use for either. */
   reduction?: 'prr' | 'rfc6675';
   /** Receive with rLEDBAT, giving way to other traffic. Default false. */
   background?: boolean | BackgroundOptions;
+  /** Slow start, CUBIC, BBR and the background controller as they are published. Default false. */
+  strict?: boolean;
   sack?: boolean;
   timestamps?: boolean;
   windowScaling?: boolean;
   /** `true` asks for ECN, `accept` (the default) agrees if the peer asks, `false` refuses. */
   ecn?: boolean | 'accept';
+  /** A controller that sets its own rate, as BBR does, is paced either way. */
   pacing?: boolean;
   /** Leave slow start when a queue builds. `strict` is RFC 9406 to the letter, which overshoots further. */
   hystart?: boolean | 'strict';
@@ -42,6 +45,7 @@ export const DEFAULT_SETTINGS: TcpSettings = {
   lossDetection: 'rack',
   reduction: 'prr',
   background: false,
+  strict: false,
   sack: true,
   timestamps: true,
   windowScaling: true,
@@ -74,13 +78,14 @@ const flag = oneOf(true, false);
 
 const CHECKS: Record<keyof TcpOptions, Check> = {
   congestionControl: (value) =>
-    typeof value === 'function' || value === 'cubic' || value === 'reno'
+    typeof value === 'function' || value === 'cubic' || value === 'reno' || value === 'bbr'
       ? undefined
-      : '"cubic", "reno" or a function that returns a controller',
+      : '"cubic", "reno", "bbr" or a function that returns a controller',
   lossDetection: oneOf('rack', 'rfc6675'),
   reduction: oneOf('prr', 'rfc6675'),
   background: (value) =>
     typeof value === 'boolean' || (typeof value === 'object' && value) ? undefined : 'true, false or an object',
+  strict: flag,
   sack: flag,
   timestamps: flag,
   windowScaling: flag,
@@ -109,4 +114,10 @@ export function resolveSettings(options: TcpOptions, defaults: TcpSettings = DEF
   }
   if (typeof options.background === 'object') checkBackgroundOptions(options.background);
   return settings;
+}
+
+/** A choice of `background` under a connection's `strict`, which holds unless the choice has its own. */
+export function withStrict(background: boolean | BackgroundOptions, strict: boolean): boolean | BackgroundOptions {
+  if (!strict || !background) return background;
+  return background === true ? { strict } : { ...background, strict: background.strict ?? strict };
 }

@@ -61,6 +61,7 @@ const CONNECTION_RECORDS: Schema<Extract<TraceRecord, { conn: number }>> = {
   'episode-start': { kind: text, cwnd: number, ssthresh: number },
   'episode-end': { kind: text, cwnd: number },
   undo: { reason: text, cwnd: number },
+  bbr: { state: text, bandwidth: number, pacingRate: number, minRtt: numberOrNull },
   reordering: { window: number },
   probe: { kind: text },
   mss: { mss: number, cause: text },

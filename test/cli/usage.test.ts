@@ -59,7 +59,7 @@ test('every TCP setting has a flag, and no flag leaves the defaults', () => {
   };
   expect(settings('')).toEqual(DEFAULT_SETTINGS);
   const changed = settings(
-    '--congestion-control reno --loss-detection rfc6675 --reduction rfc6675 --ecn off --no-sack --no-timestamps ' +
+    '--strict --congestion-control reno --loss-detection rfc6675 --reduction rfc6675 --ecn off --no-sack --no-timestamps ' +
       '--no-window-scaling --no-pacing --no-hystart --no-tail-loss-probe --no-mtu-probing --initial-window 4 ' +
       '--max-send-buffer 64KiB --max-receive-buffer 1MB --user-timeout 2min',
   );

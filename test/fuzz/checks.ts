@@ -14,7 +14,7 @@ export function chooseOptions(input: Input): TcpOptions {
   const on = (bit: number) => (bits & (1 << bit)) !== 0;
   const buffer = input.pick([1 << 20, 4096, 65_536]);
   return {
-    congestionControl: on(0) ? 'reno' : 'cubic',
+    congestionControl: on(10) ? 'bbr' : on(0) ? 'reno' : 'cubic',
     lossDetection: on(1) ? 'rfc6675' : 'rack',
     reduction: on(2) ? 'rfc6675' : 'prr',
     background: on(3),

@@ -104,7 +104,7 @@ export function planFor(seed: number): Plan {
       },
       tcp: {
         ...dice.some(0.2, {
-          congestionControl: 'reno',
+          strict: true,
           lossDetection: 'rfc6675',
           reduction: 'rfc6675',
           background: { controller: dice.pick('ledbat++', 'ledbat'), strict: dice.chance(0.3) },
@@ -115,6 +115,7 @@ export function planFor(seed: number): Plan {
           maxSendBuffer: Math.round(dice.spread(4096, 100_000)),
           maxReceiveBuffer: Math.round(dice.spread(4096, 100_000)),
         } as const),
+        congestionControl: dice.pick<TcpOptions['congestionControl']>('cubic', 'cubic', 'reno', 'bbr', 'bbr'),
         ...dice.some(0.12, { sack: false, timestamps: false, windowScaling: false }),
         ecn: dice.pick<TcpOptions['ecn']>(true, 'accept', false),
         mtuProbing: narrow?.icmp === false || dice.chance(0.8),

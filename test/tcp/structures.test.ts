@@ -101,7 +101,7 @@ describe('against a plain model', () => {
 
 describe('options', () => {
   it.each([
-    [{ congestionControl: 'bbr' }, 'The option "congestionControl" must be "cubic", "reno" or a function'],
+    [{ congestionControl: 'vegas' }, 'The option "congestionControl" must be "cubic", "reno", "bbr" or a function'],
     [{ sack: 'yes' }, 'The option "sack" must be true or false, not "yes".'],
     [{ initialWindow: 0.5 }, 'The option "initialWindow" must be a whole number from 1'],
   ])('refuses %j and says what is allowed', (options, message) => {

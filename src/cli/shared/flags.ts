@@ -14,10 +14,11 @@ export interface LinkFlags {
 }
 
 export interface TcpFlags {
-  congestionControl?: 'cubic' | 'reno';
+  congestionControl?: 'cubic' | 'reno' | 'bbr';
   lossDetection?: 'rack' | 'rfc6675';
   reduction?: 'prr' | 'rfc6675';
   ecn?: 'on' | 'off' | 'accept';
+  strict?: boolean;
   sack: boolean;
   timestamps: boolean;
   windowScaling: boolean;
@@ -101,10 +102,11 @@ function addLinkFlags(command: Command): Command {
 export function addTcpFlags(command: Command): Command {
   return command
     .optionsGroup('TCP:')
-    .addOption(choice('--congestion-control <name>', 'default cubic', ['cubic', 'reno']))
+    .addOption(choice('--congestion-control <name>', 'default cubic', ['cubic', 'reno', 'bbr']))
     .addOption(choice('--loss-detection <name>', 'default rack', ['rack', 'rfc6675']))
     .addOption(choice('--reduction <name>', 'default prr', ['prr', 'rfc6675']))
     .addOption(choice('--ecn <mode>', 'default accept', ['on', 'off', 'accept']))
+    .option('--strict', 'every algorithm as its RFC or draft has it')
     .option('--no-sack', 'no selective acknowledgments')
     .option('--no-timestamps', 'no timestamps')
     .option('--no-window-scaling', 'no window scaling')

@@ -40,6 +40,7 @@ export function tcpOptions(flags: TcpFlags): TcpOptions {
     congestionControl: flags.congestionControl,
     lossDetection: flags.lossDetection,
     reduction: flags.reduction,
+    strict: flags.strict,
     sack: flags.sack,
     timestamps: flags.timestamps,
     windowScaling: flags.windowScaling,

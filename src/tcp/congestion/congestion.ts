@@ -1,7 +1,9 @@
 import type { TcpSettings } from '../options.ts';
 import type { RttEstimator } from '../send/rtt.ts';
-import type { CongestionController, CongestionEvent, CongestionWindow } from './controller.ts';
+import { Bbr, type BbrSetup } from './bbr/bbr.ts';
+import type { CongestionController, CongestionEvent, CongestionWindow, RateSample } from './controller.ts';
 import { Cubic } from './cubic.ts';
+import { RateSampler } from './rate-sampler.ts';
 import { Reno } from './reno.ts';
 import { SlowStart } from './slow-start.ts';
 
@@ -15,19 +17,35 @@ const AVOIDANCE_GAIN = 1.2;
 const LONGEST_TRAIN = 80;
 /** Data sent within this many milliseconds of an ACK counts as released by it. */
 const ANSWER_TIME = 5;
+/** Whatever rate a controller sets, a segment goes within this many milliseconds. */
+const LONGEST_GAP = 1000;
 
 /** Refilled for every ACK. */
-const sample = { now: 0, delivered: 0, rtt: -1, newRound: false, cwndLimited: false };
+const sample = {
+  now: 0,
+  delivered: 0,
+  rtt: -1,
+  newRound: false,
+  cwndLimited: false,
+  rate: undefined as RateSample | undefined,
+};
 
 /** The congestion window, with what every controller shares: rounds, whether cwnd is in use, and restart from idle. */
 export class Congestion implements CongestionWindow {
   cwnd = 0;
   ssthresh = Infinity;
   smss = 0;
-  readonly controller: CongestionController;
+  pacingRate: number | undefined = undefined;
+  /** Undefined with BBR, which takes the place of both the controller and the reduction. */
+  readonly controller: CongestionController | undefined;
+  /** From the end of the handshake. */
+  bbr: Bbr | undefined = undefined;
+  /** Undefined with Reno and CUBIC. */
+  readonly sampler: RateSampler | undefined;
   readonly #rtt: RttEstimator;
   readonly #restartSegments: number;
-  /** Undefined with a user's controller. */
+  readonly #paced: boolean;
+  /** Only with Reno and CUBIC. */
   readonly #slowStart: SlowStart | undefined;
   /** windowEnd (RFC 9406 §4.2). */
   #roundEnd = 0;
@@ -40,15 +58,17 @@ export class Congestion implements CongestionWindow {
 
   constructor(settings: TcpSettings, rtt: RttEstimator) {
     const choice = settings.congestionControl;
-    if (typeof choice === 'function') {
-      this.controller = checked(choice());
+    if (typeof choice === 'function' || choice === 'bbr') {
+      if (choice !== 'bbr') this.controller = checked(choice());
+      this.sampler = new RateSampler();
     } else {
       const slowStart = new SlowStart(settings);
-      this.controller = choice === 'cubic' ? new Cubic(slowStart) : new Reno(slowStart);
+      this.controller = choice === 'cubic' ? new Cubic(slowStart, settings.strict) : new Reno(slowStart);
       this.#slowStart = slowStart;
     }
     this.#rtt = rtt;
     this.#restartSegments = settings.initialWindow;
+    this.#paced = settings.pacing;
   }
 
   get srtt(): number {
@@ -59,9 +79,15 @@ export class Congestion implements CongestionWindow {
     return this.#rtt.minRtt;
   }
 
-  start(smss: number, segments: number): void {
+  /** Whether cwnd has stopped the sender within the last round trip. */
+  get isCwndLimited(): boolean {
+    return this.#filled;
+  }
+
+  start(smss: number, segments: number, setup: BbrSetup): void {
     this.smss = smss;
     this.cwnd = segments * smss;
+    if (this.sampler && !this.controller) this.bbr = new Bbr(this, this.sampler, setup);
   }
 
   /** Smaller segments must not mean more packets, so a fall in SMSS scales cwnd (RFC 5681 §3.1). */
@@ -77,8 +103,11 @@ export class Congestion implements CongestionWindow {
   }
 
   /** In bytes per millisecond. Infinity leaves it to the ACK clock. */
-  pacingRate(now: number, flightSize: number): number {
-    if (this.srtt === 0) return Infinity;
+  sendingRate(now: number, flightSize: number): number {
+    const chosen = this.bbr ? this.bbr.pacingRate : this.pacingRate;
+    // Written so that NaN from a user's controller leaves it to the stack.
+    if (chosen !== undefined && chosen >= 0) return Math.max(chosen, this.smss / LONGEST_GAP);
+    if (!this.#paced || this.srtt === 0) return Infinity;
     const rate = Math.max(this.cwnd, flightSize) / this.srtt;
     if (this.cwnd >= this.ssthresh / 2) return AVOIDANCE_GAIN * rate;
     const bottleneck = this.#slowStart && this.ssthresh === Infinity ? this.#slowStart.bottleneckRate : Infinity;
@@ -100,23 +129,27 @@ export class Congestion implements CongestionWindow {
     sample.now = now;
     sample.delivered = delivered;
     sample.rtt = rtt;
+    sample.rate = this.sampler?.sample;
     sample.newRound = sndUna > this.#roundEnd;
     // Slow start doubles cwnd within a round, so half of it in use is enough.
     sample.cwndLimited = this.#filled || (this.cwnd < this.ssthresh && this.cwnd < 2 * this.#peakInflight);
     if (this.#filled) this.#clockedAt = now;
     if (sample.newRound) this.#roundEnd = sndNxt;
-    this.controller.onAck(this, sample);
+    this.controller?.onAck(this, sample);
     this.setCwnd(this.cwnd);
   }
 
   /** Sets ssthresh. Bringing cwnd down to it is the caller's part. */
   reduce(now: number, cause: CongestionEvent['cause'], flightSize: number): void {
+    if (!this.controller) return;
     const event = { now, cause, flightSize: Math.min(flightSize, this.cwnd) };
     const ssthresh = this.controller.onCongestion(this, event);
     this.ssthresh = ssthresh >= this.smss ? Math.min(Math.round(ssthresh), MAX_CWND) : this.smss;
   }
 
   restore(cwnd: number, ssthresh: number): void {
+    this.bbr?.onUndo();
+    if (!this.controller) return;
     this.setCwnd(Math.max(this.cwnd, cwnd));
     this.ssthresh = Math.max(this.ssthresh, ssthresh);
     this.controller.onUndo?.();
@@ -124,6 +157,7 @@ export class Congestion implements CongestionWindow {
 
   /** RFC 5681 §4.1. ssthresh remembers the old window, so that slow start leads back to it (RFC 2861 §3). */
   resumeAfter(idle: number): void {
+    if (!this.controller) return;
     this.controller.onIdle?.(idle);
     if (idle <= this.#rtt.rto) return;
     this.ssthresh = Math.max(this.ssthresh, 0.75 * this.cwnd);

@@ -6,6 +6,21 @@ export interface CongestionWindow {
   /** 0 until the first sample. */
   readonly srtt: number;
   readonly minRtt: number;
+  /** In bytes a millisecond. Once set, it holds in loss recovery too. Undefined leaves pacing to the stack. */
+  pacingRate?: number | undefined;
+}
+
+/** How fast the path delivered while the newest data of an ACK was in flight (draft-ietf-ccwg-bbr §4.1). */
+export interface RateSample {
+  /** In bytes a millisecond: `delivered` over `interval`, or 0 if this ACK gives no sound measure. */
+  readonly deliveryRate: number;
+  readonly delivered: number;
+  readonly interval: number;
+  /** The program had nothing to send for a time, so the path may be faster. */
+  readonly isAppLimited: boolean;
+  /** Bytes in flight when that data was sent, and bytes marked lost since. */
+  readonly txInFlight: number;
+  readonly lost: number;
 }
 
 /** One acknowledgment. The object is reused: copy what you keep. */
@@ -19,6 +34,8 @@ export interface AckSample {
   readonly newRound: boolean;
   /** Whether cwnd is what limited the sender lately. If not, cwnd should not grow (RFC 9438 §5.8). */
   readonly cwndLimited: boolean;
+  /** The stack gives it to every controller of yours. Reno and CUBIC go without. */
+  readonly rate?: RateSample | undefined;
 }
 
 export interface CongestionEvent {

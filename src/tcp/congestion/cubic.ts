@@ -9,6 +9,8 @@ const ALPHA = (3 * (1 - BETA)) / (1 + BETA);
 /** The variables of §4.1.2, with windows in bytes. A congestion event starts a new set. */
 class Epoch {
   readonly wMax: number;
+  /** cwnd_prior: the window before the reduction. */
+  readonly cwndPrior: number;
   /** t_epoch, in milliseconds; -1 until congestion avoidance begins. */
   start = -1;
   /** The plateau of the curve: W_max, or the starting window if that is higher. */
@@ -17,7 +19,8 @@ class Epoch {
   k = 0;
   wEst = 0;
 
-  constructor(wMax: number) {
+  constructor(wMax: number, cwndPrior: number) {
+    this.cwndPrior = cwndPrior;
     this.wMax = wMax;
   }
 
@@ -40,11 +43,13 @@ class Epoch {
 export class Cubic implements CongestionController {
   readonly name = 'cubic';
   readonly #slowStart: SlowStart;
-  #epoch = new Epoch(0);
+  readonly #strict: boolean;
+  #epoch = new Epoch(0, 0);
   #priorEpoch = this.#epoch;
   #lastAckAt = 0;
 
-  constructor(slowStart: SlowStart) {
+  constructor(slowStart: SlowStart, strict: boolean) {
+    this.#strict = strict;
     this.#slowStart = slowStart;
   }
 
@@ -61,7 +66,7 @@ export class Cubic implements CongestionController {
     const converging = cwnd < this.#epoch.wMax;
     const wMax = converging ? (cwnd * (1 + BETA)) / 2 : cwnd;
     this.#priorEpoch = this.#epoch;
-    this.#epoch = new Epoch(event.cause === 'timeout' ? 0 : wMax);
+    this.#epoch = new Epoch(event.cause === 'timeout' ? 0 : wMax, cwnd);
     return Math.max(cwnd * BETA, 2 * window.smss);
   }
 
@@ -82,8 +87,9 @@ export class Cubic implements CongestionController {
     const { cwnd, smss } = window;
     if (epoch.start < 0) epoch.begin(now, window);
 
-    // §4.3 would raise alpha to 1 past the last window. Linux does not, and it costs more loss behind a policer.
-    epoch.wEst += (ALPHA * smss * acked) / cwnd;
+    // §4.3 raises alpha to 1 past the last window. Linux does not, and it costs more loss behind a policer.
+    const alpha = this.#strict && epoch.wEst >= epoch.cwndPrior ? 1 : ALPHA;
+    epoch.wEst += (alpha * smss * acked) / cwnd;
     // Even after a restart from idle, when both curves lie far above cwnd, growth stays below that of slow start.
     const most = cwnd + acked / 2;
     if (epoch.wCubic(now, smss) < epoch.wEst) {

@@ -15,10 +15,10 @@ export class SlowStart {
   readonly #paced: boolean;
   readonly #watch: DelayWatch | undefined;
 
-  constructor({ hystart, pacing }: Pick<TcpSettings, 'hystart' | 'pacing'>) {
+  constructor({ hystart, pacing, strict }: Pick<TcpSettings, 'hystart' | 'pacing' | 'strict'>) {
     this.#paced = pacing;
-    if (hystart) this.#watch = hystart === 'strict' ? new HyStart() : new PromptHyStart();
-    this.#usesTrains = hystart === true;
+    if (hystart) this.#watch = hystart === 'strict' || strict ? new HyStart() : new PromptHyStart();
+    this.#usesTrains = hystart === true && !strict;
   }
 
   /** As `AckTrain.rate`; Infinity if it will never be measured. */

@@ -1,5 +1,6 @@
 import { ECE, type Segment } from '../../wire/segment.ts';
 import { unwrap } from '../../wire/sequence.ts';
+import type { RateSampler } from '../congestion/rate-sampler.ts';
 import type { Connection } from '../connection.ts';
 import { Feedback } from './feedback.ts';
 import type { LossDetector } from './loss-detector.ts';
@@ -10,10 +11,11 @@ import type { DeliveryListener } from './scoreboard.ts';
 class AckReader implements DeliveryListener {
   readonly #feedback = new Feedback();
   #detector: LossDetector | undefined = undefined;
+  #sampler: RateSampler | undefined = undefined;
 
   /** @param ack SEG.ACK as a position, at most SND.NXT. The result is valid until the next call. */
   read(connection: Connection, segment: Segment, ack: number, now: number, echoedAt: number): Feedback {
-    const { scoreboard, recovery, window } = connection.sender;
+    const { scoreboard, recovery, window, congestion } = connection.sender;
     const feedback = this.#feedback.reset(now, ack, echoedAt);
     feedback.acked = Math.max(0, ack - scoreboard.una);
     feedback.duplicate =
@@ -22,15 +24,17 @@ class AckReader implements DeliveryListener {
     feedback.ece = connection.ecn && segment.has(ECE);
 
     this.#detector = recovery.detector;
+    this.#sampler = congestion.sampler;
     if (feedback.acked > 0) scoreboard.acknowledge(ack, this);
     if (feedback.hasSack) this.#readSack(connection, segment);
-    this.#detector = undefined;
+    this.#detector = this.#sampler = undefined;
     return feedback;
   }
 
   onDelivered(range: Range, end: number): void {
     this.#feedback.count(range, end);
     this.#detector?.onDelivered?.(range, end, this.#feedback);
+    this.#sampler?.onDelivered(range, end);
   }
 
   #readSack(connection: Connection, segment: Segment): void {

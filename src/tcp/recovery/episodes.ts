@@ -42,7 +42,7 @@ export class Episodes {
     if (this.kind === 'ecn') {
       // This window has had its reduction (RFC 3168 §6.1.2), which goes on.
       this.#traceEnd();
-      this.#begin('fast');
+      this.#begin('fast', now);
       return true;
     }
     this.#reduce('fast', now, feedback?.acked ?? 0);
@@ -88,7 +88,8 @@ export class Episodes {
 
   /** RFC 9937 §6.4. */
   end(): void {
-    if (this.kind !== 'timeout') this.#congestion.setCwnd(this.#congestion.ssthresh);
+    const congestion = this.#congestion;
+    if (this.kind !== 'timeout' && !congestion.bbr) congestion.setCwnd(congestion.ssthresh);
     this.#leave();
   }
 
@@ -109,8 +110,9 @@ export class Episodes {
 
   /** Without PRR's bound, nothing else would slow a sender whose retransmissions are lost (RFC 8985 §9.3). */
   #reducesAgain(): boolean {
-    if (this.#scoreboard.latestLoss <= this.#startOrder) return false;
-    return !this.prr || this.#congestion.controller.wantsNewEpisode?.(this.#congestion) === true;
+    const { controller } = this.#congestion;
+    if (!controller || this.#scoreboard.latestLoss <= this.#startOrder) return false;
+    return !this.prr || controller.wantsNewEpisode?.(this.#congestion) === true;
   }
 
   #reduce(kind: EpisodeKind, now: number, newlyAcked: number): void {
@@ -122,12 +124,14 @@ export class Episodes {
     const cause = kind === 'timeout' || kind === 'ecn' ? kind : 'loss';
     congestion.reduce(now, cause, this.#scoreboard.flightSize + newlyAcked);
     this.cwrPending = this.#connection.ecn;
-    this.#begin(kind);
+    this.#begin(kind, now);
   }
 
-  #begin(kind: EpisodeKind): void {
+  #begin(kind: EpisodeKind, now: number): void {
     const connection = this.#connection;
-    const { cwnd, ssthresh } = this.#congestion;
+    const { cwnd, bbr } = this.#congestion;
+    const ssthresh = bbr ? cwnd : this.#congestion.ssthresh;
+    bbr?.onEpisodeStart(kind, now);
     this.kind = kind;
     this.recoveryPoint = this.#scoreboard.nxt;
     this.#startOrder = this.#scoreboard.transmissions;
@@ -137,6 +141,7 @@ export class Episodes {
   #startReduction(feedback: Feedback | undefined): void {
     const congestion = this.#congestion;
     const { flightSize, sackedBytes, inflight } = this.#scoreboard;
+    if (congestion.bbr) return;
     if (this.#connection.settings.reduction === 'rfc6675') {
       congestion.setCwnd(congestion.ssthresh);
       return;
@@ -147,6 +152,7 @@ export class Episodes {
   }
 
   #leave(): void {
+    this.#congestion.bbr?.onEpisodeEnd();
     this.#traceEnd();
     this.kind = undefined;
     this.prr = undefined;

@@ -1,5 +1,17 @@
 import type { RetransmitReason } from '../events.ts';
 
+/** What the delivery rate sampler knew at a transmission: P of draft-ietf-ccwg-bbr §4.1.2.1.2. */
+export interface SendState {
+  readonly delivered: number;
+  readonly lost: number;
+  readonly deliveredTime: number;
+  readonly firstSendTime: number;
+  readonly isAppLimited: boolean;
+  readonly txInFlight: number;
+  /** Where the transmission ended, since its range may be split. */
+  readonly end: number;
+}
+
 /** Sequence space that was sent in one burst and shares one fate so far: the "Segment" of RFC 8985 §5.2. */
 export class Range {
   start: number;
@@ -16,6 +28,8 @@ export class Range {
   /** Why it is lost. */
   reason: RetransmitReason = 'rto';
   isMtuProbe = false;
+  /** Only where the controller takes rate samples. */
+  sendState: SendState | undefined = undefined;
   /** The next in sequence. */
   next: Range | undefined = undefined;
   /** Neighbours in the `RangeList` of its state. */
@@ -47,6 +61,7 @@ export class Range {
     rest.state = this.state;
     rest.resends = this.resends;
     rest.reason = this.reason;
+    rest.sendState = this.sendState;
     rest.next = this.next;
     this.next = rest;
     this.end = position;

@@ -1,4 +1,5 @@
 import type { Congestion } from '../congestion/congestion.ts';
+import type { RateSampler } from '../congestion/rate-sampler.ts';
 import type { Connection } from '../connection.ts';
 import type { UndoReason } from '../events.ts';
 import type { RttEstimator } from '../send/rtt.ts';
@@ -38,6 +39,7 @@ export class Recovery {
     this.detector = new NewReno(scoreboard, congestion);
     this.timer = new RetransmissionTimer(rtt);
     this.episodes = new Episodes(connection, scoreboard, congestion);
+    if (congestion.sampler) scoreboard.newlyLost = [];
   }
 
   /** The peer has agreed to SACK. */
@@ -70,6 +72,7 @@ export class Recovery {
 
   onSent(range: Range, now: number): void {
     this.episodes.onSent(range, now);
+    if (this.#congestion.sampler) this.#sampleSent(this.#congestion.sampler, range, now);
     if (range.retransmitted) {
       this.mustRetransmit = false;
       // The timer guards the first segment, and a retransmission of it deserves a full RTO.
@@ -100,9 +103,14 @@ export class Recovery {
     const lossRemains = ended && scoreboard.highestLoss > scoreboard.una;
     if (newLoss || lossRemains) this.#onLoss(now, feedback);
     else if (repaired) episodes.onRepairedByProbe(feedback);
+    this.#sampleLosses(now);
+    const { sampler, bbr, minRtt } = this.#congestion;
+    const rs = sampler?.generate(now, feedback.delivered, rtt, this.inflight, minRtt);
     if (feedback.ece) episodes.onEcnEcho(feedback);
 
-    if (episodes.prr) this.#reduceProportionally(feedback, newLoss);
+    if (bbr) {
+      if (rs) bbr.onAck(rs);
+    } else if (episodes.prr) this.#reduceProportionally(feedback, newLoss);
     else if (
       episodes.kind === 'timeout' ||
       (episodes.kind === undefined && !wasReducing && !repaired && !feedback.ece)
@@ -120,6 +128,7 @@ export class Recovery {
     // Under PRR only delivered data earns a transmission, so a fall in inflight must not open cwnd.
     if (this.episodes.prr) this.#congestion.setCwnd(this.#congestion.cwnd - (inflight - scoreboard.inflight));
     if (scoreboard.losses > losses) this.#onLoss(now, undefined);
+    this.#sampleLosses(now);
   }
 
   /** What was sent into a closed window is gone, and the timer may have backed off for minutes. */
@@ -129,6 +138,7 @@ export class Recovery {
     timer.backoff = 0;
     timer.onProgress(now, true);
     this.#scoreboard.markFirstLost('rto');
+    this.#sampleLosses(now);
     this.mustRetransmit = true;
   }
 
@@ -143,6 +153,9 @@ export class Recovery {
       this.episodes.frto = undefined;
     }
     this.detector.onTimeout(now);
+    this.#sampleLosses(now);
+    // OnEnterRTO (draft-ietf-ccwg-bbr §5.6.4.4).
+    if (this.#congestion.bbr) this.#congestion.setCwnd(this.inflight + this.#congestion.smss);
     this.tlp?.reset();
     this.timer.onExpiry(now);
     this.mustRetransmit = true;
@@ -157,6 +170,25 @@ export class Recovery {
       // RFC 6582 §3.2 step 3.
       this.mustRetransmit = true;
     }
+  }
+
+  #sampleSent(sampler: RateSampler, range: Range, now: number): void {
+    // Not "inflight is 0": data that was only thought lost may yet be acknowledged, and would inflate the sample.
+    const alone = !range.retransmitted && range === this.#scoreboard.first;
+    if (alone) this.#congestion.bbr?.onRestart(now);
+    sampler.onSent(range, this.inflight, alone);
+  }
+
+  /** After the episode has begun, so that an undo returns to the state before these losses. */
+  #sampleLosses(now: number): void {
+    const { sampler, bbr } = this.#congestion;
+    const { newlyLost } = this.#scoreboard;
+    if (!sampler || !newlyLost?.length) return;
+    for (const range of newlyLost) {
+      sampler.lost += range.length;
+      bbr?.onLost(range, now);
+    }
+    newlyLost.length = 0;
   }
 
   #endEpisode(): void {

@@ -32,6 +32,8 @@ export class Scoreboard {
   highestLoss = 0;
   /** How often a range has been marked lost through congestion. */
   losses = 0;
+  /** If set, collects those ranges for whoever empties it. */
+  newlyLost: Range[] | undefined = undefined;
   first: Range | undefined = undefined;
   last: Range | undefined = undefined;
   readonly sacked = new RangeSet();
@@ -238,6 +240,7 @@ export class Scoreboard {
     this.lostBytes += range.length;
     if (reason === 'mtu') return;
     this.losses++;
+    this.newlyLost?.push(range);
     this.highestLoss = Math.max(this.highestLoss, range.end);
     this.latestLoss = Math.max(this.latestLoss, range.order);
   }

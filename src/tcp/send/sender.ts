@@ -2,6 +2,7 @@ import type { Segment } from '../../wire/segment.ts';
 import { SendBuffer } from '../buffers/send-buffer.ts';
 import { Congestion } from '../congestion/congestion.ts';
 import type { Connection } from '../connection.ts';
+import type { BbrState } from '../events.ts';
 import { sendProbe } from '../output.ts';
 import { ackReader, measureRtt, sackEdge } from '../recovery/ack-reader.ts';
 import type { Feedback } from '../recovery/feedback.ts';
@@ -42,6 +43,7 @@ export class Sender {
   #shutAt = Infinity;
   #unansweredProbes = 0;
   #tracedReoWnd = 0;
+  #tracedBbrState: BbrState | undefined = undefined;
 
   constructor(connection: Connection, iss: number) {
     const { context, settings } = connection;
@@ -86,14 +88,22 @@ export class Sender {
 
   /** The handshake is done. */
   start(initialWindow: number, now: number): void {
-    this.congestion.start(this.mss.current, initialWindow);
-    if (this.#connection.sack) this.recovery.useSack();
+    const { sack, context } = this.#connection;
+    this.congestion.start(this.mss.current, initialWindow, { now, sack, random: () => context.random() });
+    if (sack) this.recovery.useSack();
     this.#progressAt = now;
   }
 
   /** Data or a FIN is now pending, after nothing was. */
   onPending(now: number): void {
     this.#progressAt = now;
+  }
+
+  /** CheckIfApplicationLimited (draft-ietf-ccwg-bbr §4.1.2.4): before a write, an ACK or a timer changes anything. */
+  checkIfAppLimited(): void {
+    const { sampler, smss } = this.congestion;
+    if (!sampler || this.unsent >= smss || this.scoreboard.lostBytes > 0 || this.recovery.quota === 0) return;
+    sampler.markAppLimited(this.recovery.inflight);
   }
 
   /** An acceptable ACK (RFC 9293 §3.10.7.4, step five). */
@@ -109,6 +119,7 @@ export class Sender {
       return;
     }
 
+    this.checkIfAppLimited();
     const feedback = ackReader.read(connection, segment, ack, now, echoedAt);
     const reopened = window.size === 0 && size > 0;
     if (ack === scoreboard.una) window.update(seq, ack, size, feedback.acked > 0);
@@ -136,6 +147,7 @@ export class Sender {
 
   onTimer(now: number): void {
     const { recovery } = this;
+    this.checkIfAppLimited();
     if (now >= this.#giveUpAt) {
       this.#connection.abort(this.#connection.softError ?? 'ETIMEDOUT');
     } else if (now >= this.#persistAt) {
@@ -215,7 +227,7 @@ export class Sender {
 
   #traceAck(segment: Segment, feedback: Feedback, rtt: number): void {
     const connection = this.#connection;
-    const { cwnd, ssthresh, srtt } = this.congestion;
+    const { cwnd, ssthresh, srtt, bbr } = this.congestion;
     const { detector, episodes, inflight } = this.recovery;
     connection.context.trace?.(connection, {
       type: 'ack',
@@ -230,6 +242,10 @@ export class Sender {
       srtt,
       ...(episodes.prr && { prr: episodes.prr.state }),
     });
+    if (bbr && bbr.state !== this.#tracedBbrState) {
+      this.#tracedBbrState = bbr.state;
+      connection.context.trace?.(connection, { type: 'bbr', ...bbr.info() });
+    }
     // The window follows SRTT and the least RTT; only a real step is worth an event.
     if (
       detector instanceof Rack &&

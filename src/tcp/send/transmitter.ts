@@ -146,7 +146,7 @@ export class Transmitter {
     const { congestion, scoreboard } = this.#sender;
     const { smss } = congestion;
     const most = Math.max(smss, MAX_BURST - (MAX_BURST % smss));
-    const rate = this.#connection.settings.pacing ? congestion.pacingRate(now, scoreboard.flightSize) : Infinity;
+    const rate = congestion.sendingRate(now, scoreboard.flightSize);
     return Math.min(most, this.#pacer.allowance(now, rate, smss));
   }
 

@@ -22,6 +22,7 @@ export class FlowBuilder {
   readonly #episodes: Episode[] = [];
   readonly #phases: Moment[] = [];
   readonly #yielding: Span[] = [];
+  readonly #bbrStates: Moment[] = [];
   readonly #moments: Moment[] = [];
   #episode: Episode | undefined;
   #currentYield: Span | undefined;
@@ -82,6 +83,11 @@ export class FlowBuilder {
         this.#moments.push({ time, text: `reduction undone (${event.reason})` });
         break;
       }
+      case 'bbr':
+        this.#bbrStates.push({ time, text: event.state });
+        this.#series.of('bbrBandwidth').set(time, Math.round(event.bandwidth));
+        if (event.minRtt !== null) this.#series.of('bbrMinRtt').set(time, microseconds(event.minRtt));
+        break;
       case 'reordering':
         this.#moments.push({ time, text: `reordering seen; window ${formatDuration(event.window)}` });
         break;
@@ -125,8 +131,14 @@ export class FlowBuilder {
       episodes: this.#episodes,
       phases: this.#phases,
       yielding: this.#yielding,
+      bbrStates: this.#bbrStates,
       moments: this.#moments,
     };
+  }
+
+  /** BBR has neither ssthresh nor a reduction. */
+  get #usesBbr(): boolean {
+    return this.sender?.congestionControl === 'bbr';
   }
 
   #atEitherEnd(time: number, event: ConnectionEvent, end: string): void {
@@ -197,7 +209,7 @@ export class FlowBuilder {
       undoneBy: null,
     };
     this.#episodes.push(this.#episode);
-    this.#series.of('ssthresh').set(time, ssthresh);
+    if (!this.#usesBbr) this.#series.of('ssthresh').set(time, ssthresh);
     if (kind !== 'timeout') return;
     // No ACK may come for seconds to show it, but cwnd is now one segment (RFC 5681 §3.1) and all else is lost.
     this.#series.of('cwnd').set(time, this.#mss || GAP);
@@ -252,7 +264,7 @@ export class FlowBuilder {
     const words = [
       sender?.congestionControl,
       sender?.lossDetection && `detection ${sender.lossDetection}`,
-      sender?.reduction && `reduction ${sender.reduction}`,
+      sender?.reduction && !this.#usesBbr && `reduction ${sender.reduction}`,
       this.#phases.length > 0 && 'rLEDBAT',
       this.#fallback,
       agreed && `MSS ${agreed.mss}`,

@@ -29,6 +29,8 @@ export type FlowSeriesName =
   | 'rtt'
   | 'srtt'
   | 'delivered'
+  | 'bbrBandwidth'
+  | 'bbrMinRtt'
   // Seen by the receiver
   | 'received'
   | 'outOfOrder'
@@ -81,6 +83,8 @@ export interface Flow extends Span {
   /** rLEDBAT's phases, each from its start. */
   phases: Moment[];
   yielding: Span[];
+  /** BBR's states, each from its start. */
+  bbrStates: Moment[];
   /** Changes of state, probes and the like. */
   moments: Moment[];
 }

@@ -6,6 +6,7 @@ export class BaseDelay {
   readonly #bucketLength: number;
   #bucket = -Infinity;
   #least = Infinity;
+  #lastSample = Infinity;
 
   constructor(history: number) {
     this.#bucketLength = history / BUCKETS;
@@ -23,13 +24,19 @@ export class BaseDelay {
     return this.#least;
   }
 
-  add(now: number, delay: number): void {
+  /** It takes two samples in a row to lower the base, so one forged echo cannot fake a queue (RFC 9840 §6). */
+  add(now: number, sample: number): void {
+    const delay = Math.max(sample, this.#lastSample);
+    this.#lastSample = sample;
     this.#least = Math.min(this.at(now), delay);
     this.#minima[0] = Math.min(this.#minima[0] ?? Infinity, delay);
   }
 
-  forget(): void {
+  /** The route has changed: measure afresh, from this delay. */
+  restart(now: number, delay: number): void {
     this.#minima.fill(Infinity);
     this.#least = Infinity;
+    this.#lastSample = delay;
+    this.add(now, delay);
   }
 }

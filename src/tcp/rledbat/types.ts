@@ -1,9 +1,9 @@
 export interface BackgroundOptions {
-  /** Default `ledbat++`. */
-  controller?: 'ledbat++' | 'ledbat';
-  /** The queuing delay to aim for, in milliseconds. By default it adapts to the path. */
+  /** Default `ebb`, our own. `ledbat++` and `ledbat` run as they are published. */
+  controller?: 'ebb' | 'ledbat++' | 'ledbat';
+  /** The queuing delay to aim for, in milliseconds. By default `ebb` adapts it to the path. */
   target?: number;
-  /** Run the controller just as it is published, with its fixed target and none of our refinements. Default false. */
+  /** Makes `ledbat++` the default controller. Default false. */
   strict?: boolean;
 }
 
@@ -19,4 +19,41 @@ export interface BackgroundInfo {
   readonly fallback?: string;
 }
 
+export type Phase = 'slow-start' | 'avoidance' | 'slowdown' | 'yielding' | 'trial';
+
 export type RledbatEvent = { type: 'rledbat'; phase: string } & BackgroundInfo;
+
+/** What a governor knows of its connection. */
+export interface GovernedPath {
+  /** The size of the sender's full segments. It may change. */
+  readonly mss: number;
+  /** The RTT to assume until one is measured, or 0. */
+  readonly rtt: number;
+}
+
+/** Times one segment, in milliseconds. Infinity stands for a delay that it does not show. */
+export interface DelaySample {
+  readonly rtt: number;
+  /** The delay on the way here plus the least on the way back, so that it compares with an RTT. */
+  readonly oneWay: number;
+  /** A short segment crosses a slow link sooner, so only a full one may lower the base delay. */
+  readonly full: boolean;
+}
+
+/** Turns one connection's measurements into RLWND (RFC 9840 §4), whether our stack took them or the kernel did. */
+export interface Governor {
+  /** RLWND. Less than a segment means a segment in some rounds only. */
+  readonly window: number;
+  /** The length of a round: the current RTT, or more. */
+  readonly round: number;
+  readonly phase: Phase;
+  /** Call before `onData` for the same segment. */
+  onDelay(now: number, sample: DelaySample): void;
+  /** New data has arrived. Returns whether it ended a round. */
+  onData(now: number, bytes: number): boolean;
+  /** A retransmission or an ECN mark. */
+  onCongestion(now: number): void;
+  /** The process did not run for so long, which says nothing of the path. */
+  onStall(length: number): void;
+  info(): BackgroundInfo;
+}

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import type { BackgroundController } from '../../../src/tcp/rledbat/controller.ts';
-import { Ledbat } from '../../../src/tcp/rledbat/ledbat.ts';
-import { gain, LedbatPlusPlus } from '../../../src/tcp/rledbat/ledbat-plus-plus.ts';
+import type { BackgroundController } from '../../../src/tcp/rledbat/published/controller.ts';
+import { Ledbat } from '../../../src/tcp/rledbat/published/ledbat.ts';
+import { gain, LedbatPlusPlus } from '../../../src/tcp/rledbat/published/ledbat-plus-plus.ts';
 import { MSS } from './scripted-sender.ts';
 
 /** A controller on a path whose queue the test dictates. Windows are in segments. */

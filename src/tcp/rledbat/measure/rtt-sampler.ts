@@ -1,5 +1,5 @@
-import type { Segment } from '../../wire/segment.ts';
-import { distance } from '../../wire/sequence.ts';
+import type { Segment } from '../../../wire/segment.ts';
+import { distance } from '../../../wire/sequence.ts';
 import { SentLog } from './sent-log.ts';
 
 /** Pairs a segment of ours with the first of the peer's that must have been sent after ours reached it. */
@@ -7,7 +7,8 @@ export interface RttSampler {
   /** After `match` returns true: when ours left, and whether it reduced the window. */
   readonly sent: { readonly time: number; readonly reduced: boolean };
   onSent(now: number, segment: Segment, rightEdge: number, reduced: boolean, round: number): void;
-  match(segment: Segment, seq: number): boolean;
+  /** @param full The segment has the sender's full size. */
+  match(segment: Segment, seq: number, full: boolean): boolean;
 }
 
 /** RFC 9840 §4.2.1: from the first segment with a TSval to the first that echoes it. */
@@ -43,13 +44,20 @@ export class TimestampSampler implements RttSampler {
 export class WindowEdgeSampler implements RttSampler {
   readonly sent = new SentLog();
   #rightEdge = Infinity;
+  #ranDry = false;
 
   onSent(now: number, _segment: Segment, rightEdge: number, _reduced: boolean, round: number): void {
     if (rightEdge > this.#rightEdge) this.sent.add(this.#rightEdge, now, false, round);
     this.#rightEdge = rightEdge;
   }
 
-  match(segment: Segment, seq: number): boolean {
-    return segment.payloadLength > 0 && this.sent.takeUpTo(seq + segment.payloadLength - 1);
+  match(segment: Segment, seq: number, full: boolean): boolean {
+    if (segment.payloadLength === 0) return false;
+    // What we offered to a sender that had nothing to send times its pause, not the path.
+    if (this.#ranDry) this.sent.takeUpTo(Infinity);
+    const end = seq + segment.payloadLength;
+    const matched = !this.#ranDry && this.sent.takeUpTo(end - 1);
+    this.#ranDry = !full && end !== this.#rightEdge && end !== this.sent.nextKey;
+    return matched;
   }
 }

@@ -1,4 +1,5 @@
-import type { BackgroundController, PathEstimate, Phase } from './controller.ts';
+import type { Phase } from '../types.ts';
+import type { BackgroundController, PathEstimate } from './controller.ts';
 
 // RFC 6817 §2.5. Windows are in segments.
 export const LEDBAT_TARGET = 100;

@@ -1,4 +1,4 @@
-import { distance } from '../../wire/sequence.ts';
+import { distance } from '../../../wire/sequence.ts';
 import { MAX_SKEW, TimestampUnit } from './timestamp-unit.ts';
 
 const EPOCH = 4000;
@@ -50,7 +50,7 @@ export class OneWayDelay {
     const quickest = this.#quickest;
     this.#unit.add(sent, this.#ticks, arrival);
     if (this.tick !== tick) {
-      this.forgetOffsets();
+      this.#forgetOffsets();
       if (this.tick > 0 && quickest.rtt < Infinity) this.#addOffset(quickest.sent, quickest.ticks);
       quickest.rtt = Infinity;
     }
@@ -68,7 +68,7 @@ export class OneWayDelay {
     return arrival * (1 + this.skew) + this.#intercept - (this.#ticks - 1) * this.tick;
   }
 
-  forgetOffsets(): void {
+  #forgetOffsets(): void {
     this.#offsets = [];
     this.#intercept = Infinity;
   }

@@ -1,3 +1,5 @@
+import type { Phase } from '../types.ts';
+
 /** What the receiver has measured, in bytes and milliseconds. */
 export interface PathEstimate {
   /** The size of the sender's full segments. */
@@ -6,16 +8,10 @@ export interface PathEstimate {
   /** The length of a round: the current RTT, but never less than a tick of our timestamp clock. */
   readonly round: number;
   readonly queuingDelay: number;
-  /** The same, less filtered on a short path: it shows a brief queue, but also a hiccup of either host. */
-  readonly briefQueuingDelay: number;
   readonly target: number;
   /** The bytes that arrived in the last round: a receiver's view of the sender's flight size. */
   readonly flightSize: number;
-  /** The highest rate seen lately, in bytes a millisecond. */
-  readonly bestRate: number;
 }
-
-export type Phase = 'slow-start' | 'avoidance' | 'slowdown' | 'yielding';
 
 /** A less-than-best-effort congestion controller (RFC 9840 §4), which reads a `PathEstimate` and computes RLWND. */
 export interface BackgroundController {
@@ -26,5 +22,5 @@ export interface BackgroundController {
   /** A retransmission or an ECN mark. Called at most once a round. */
   onCongestion(now: number): void;
   /** Data arrives again after a silence, so the window says little about the path. */
-  onIdle(now: number): void;
+  onIdle(): void;
 }

@@ -1,19 +1,20 @@
-import type { BackgroundController, PathEstimate, Phase } from './controller.ts';
+import type { Phase } from '../types.ts';
+import type { BackgroundController, PathEstimate } from './controller.ts';
 
 export const LEDBAT_PLUS_PLUS_TARGET = 60;
 export const LEDBAT_PLUS_PLUS_BASE_HISTORY = 180_000;
 /** In segments. */
 export const MIN_WINDOW = 2;
-export const SLOWDOWN_ROUNDS = 2;
+const SLOWDOWN_ROUNDS = 2;
 /** The time between slowdowns, in lengths of the last one. */
-export const SLOWDOWN_SPACING = 9;
+const SLOWDOWN_SPACING = 9;
 
 /** Segments of growth in a round. It is less than Reno's on a short path, whose buffer may never reach the target. */
 export function gain(path: PathEstimate): number {
   return 1 / Math.min(16, Math.ceil((2 * path.target) / path.baseRtt));
 }
 
-/** LEDBAT++ (draft-irtf-iccrg-ledbat-plus-plus) as published. The default controller, in ebb.ts, refines it. */
+/** LEDBAT++ (draft-irtf-iccrg-ledbat-plus-plus) as published. */
 export class LedbatPlusPlus implements BackgroundController {
   window: number;
   phase: Phase = 'slow-start';

@@ -14,6 +14,11 @@ export class SentLog {
   #count = 0;
   #lastAdded = -Infinity;
 
+  /** The key of the oldest entry. */
+  get nextKey(): number | undefined {
+    return this.#count > 0 ? this.#keys[this.#head] : undefined;
+  }
+
   /** A few dozen samples a round are plenty (RFC 9840 §4.2.1), so entries that come too fast are left out. */
   add(key: number, time: number, reduced: boolean, round: number): void {
     const crowded = this.#count >= CAPACITY / 8 && time - this.#lastAdded < (2 * round) / CAPACITY;

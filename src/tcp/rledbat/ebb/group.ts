@@ -1,0 +1,150 @@
+import type { BackgroundInfo, DelaySample, GovernedPath, Governor, Phase } from '../types.ts';
+import { Ebb, P } from './ebb.ts';
+
+/** A connection that has missed this many turns no longer takes a share. */
+const PATIENCE = 2;
+
+/** One window for all connections to a host, so that eight of them, or one after another, weigh as much as one. */
+export class Group {
+  readonly ebb: Ebb;
+  rtt: number;
+  mss: number;
+  readonly #members = new Set<Member>();
+  #start = Infinity;
+  #lastArrival = Infinity;
+  #delay = Infinity;
+  #delaySum = 0;
+  #samples = 0;
+  #rtt = Infinity;
+  #nextCongestion = -Infinity;
+
+  constructor(path: GovernedPath, target: number | undefined) {
+    this.ebb = new Ebb(path.mss, target);
+    this.rtt = path.rtt;
+    this.mss = path.mss;
+  }
+
+  get round(): number {
+    return Math.max(this.rtt, P.minRound);
+  }
+
+  shareOf(member: Member): number {
+    return this.ebb.window / (this.#members.size + (this.#members.has(member) ? 0 : 1));
+  }
+
+  onDelay(now: number, { rtt, oneWay, full }: DelaySample): void {
+    const delay = Math.min(rtt, oneWay);
+    if (full && rtt < Infinity) this.ebb.onBaseSample(now, rtt);
+    this.#delay = Math.min(this.#delay, delay);
+    this.#delaySum += delay;
+    this.#samples++;
+    this.#rtt = Math.min(this.#rtt, rtt);
+  }
+
+  onData(now: number, member: Member): boolean {
+    if (now - this.#lastArrival > Math.max(P.idle, 4 * this.round)) this.ebb.onIdle(this.mss);
+    this.#lastArrival = now;
+    this.#start = Math.min(this.#start, now);
+    this.#members.add(member);
+    if (this.#rtt < Infinity) this.rtt = this.#rtt;
+    if (this.#samples === 0 || now - this.#start < this.round * P.early) return false;
+    this.#endRound(now);
+    return true;
+  }
+
+  /** One decrease a round (RFC 9840 §4.1.1). */
+  onCongestion(now: number): void {
+    if (now < this.#nextCongestion) return;
+    this.#nextCongestion = now + P.lossRounds * this.round;
+    this.ebb.onCongestion(now, this.mss);
+  }
+
+  onStall(length: number): void {
+    this.#lastArrival += length;
+  }
+
+  #endRound(now: number): void {
+    const { rtt, round, mss } = this;
+    const count = this.#members.size;
+    const turn = round * Math.max(1, (count * mss) / this.ebb.window);
+    let [bytes, most] = [0, 0];
+    for (const member of this.#members) {
+      bytes += member.bytes;
+      most = Math.max(most, member.bytes);
+      member.bytes = 0;
+      if (now - member.lastArrival > PATIENCE * turn) this.#members.delete(member);
+    }
+    const length = now - this.#start;
+    this.ebb.onRound({
+      now,
+      mss,
+      rtt,
+      delay: this.#delay,
+      spread: this.#delaySum / this.#samples - this.#delay,
+      rate: bytes / length,
+      bytes,
+      flight: (most * count * rtt) / round,
+    });
+    this.#start = now;
+    this.#delay = this.#rtt = Infinity;
+    this.#delaySum = this.#samples = 0;
+  }
+}
+
+/** One connection's view of its group. */
+export class Member implements Governor {
+  /** What it has received in this round. */
+  bytes = 0;
+  lastArrival = 0;
+  readonly #group: Group;
+  readonly #path: GovernedPath;
+
+  constructor(group: Group, path: GovernedPath) {
+    this.#group = group;
+    this.#path = path;
+  }
+
+  get window(): number {
+    return this.#group.shareOf(this);
+  }
+
+  get round(): number {
+    return this.#group.round;
+  }
+
+  get phase(): Phase {
+    return this.#group.ebb.phase;
+  }
+
+  onDelay(now: number, sample: DelaySample): void {
+    this.#group.onDelay(now, sample);
+  }
+
+  onData(now: number, bytes: number): boolean {
+    this.#group.mss = this.#path.mss;
+    this.lastArrival = now;
+    const ended = this.#group.onData(now, this);
+    this.bytes += bytes;
+    return ended;
+  }
+
+  onCongestion(now: number): void {
+    this.#group.onCongestion(now);
+  }
+
+  onStall(length: number): void {
+    this.#group.onStall(length);
+  }
+
+  info(): BackgroundInfo {
+    const { queue, base, target, phase } = this.#group.ebb;
+    const measured = base < Infinity;
+    return {
+      rlwnd: Math.max(Math.floor(this.window), this.#path.mss),
+      queuingDelay: measured ? queue : null,
+      baseRtt: measured ? base : null,
+      target,
+      yielding: phase === 'yielding' || phase === 'trial',
+    };
+  }
+}

@@ -3,6 +3,11 @@
 
 #include <sys/socket.h>
 
+// Headers from before Linux 5.15 lack it.
+#ifndef SO_BUF_LOCK
+#define SO_BUF_LOCK 72
+#endif
+
 #define FUNCTION(name, function) {name, NULL, function, NULL, NULL, NULL, napi_default_jsproperty, owner}
 #define CONSTANT(name) {#name, NULL, NULL, NULL, NULL, integer_value(env, name), napi_enumerable, NULL}
 
@@ -38,6 +43,7 @@ NAPI_MODULE_INIT() {
       CONSTANT(SOCK_STREAM),
       CONSTANT(SOL_SOCKET),
       CONSTANT(SO_BINDTODEVICE),
+      CONSTANT(SO_BUF_LOCK),
       CONSTANT(SO_MEMINFO),
       CONSTANT(SO_RCVBUF),
       CONSTANT(SO_RCVBUFFORCE),

@@ -75,8 +75,8 @@ try {
   if (process.platform === 'linux' && (has('--force') || has('--sanitize') || !isUsable())) build();
 } catch (error) {
   console.error(
-    `ebbtcp could not build its addon (${error.message}), so only the simulator will work: install a C compiler ` +
-      `(Debian: apt-get install gcc libc6-dev) and run "node ${join(here, 'build.js')}".`,
+    `ebbtcp could not build its addon (${error.message}), so downloads will not give way and no link will open: ` +
+      `install a C compiler (Debian: apt-get install gcc libc6-dev) and run "node ${join(here, 'build.js')}".`,
   );
   process.exitCode = has('--install') ? 0 : 1;
 }

@@ -1,14 +1,79 @@
-import { Socket } from 'node:net';
-import type { BackgroundInfo } from '../tcp/rledbat/types.ts';
+import type { Socket } from 'node:net';
+import type { TcpOptions } from '../tcp/options.ts';
+import { onArrival } from './arrivals.ts';
+import { descriptorOf, earlyDescriptorOf } from './handle.ts';
+import { KernelTcp } from './kernel-tcp.ts';
+import { firstWindow, type KernelInfo, Steering } from './steering.ts';
+import { whyNoSteering } from './support.ts';
+import { Tracer, type TraceSink } from './tracer.ts';
 
-/** A snapshot of a kernel socket. */
-export interface SocketInfo {
-  /** Null unless the socket is being steered. */
-  readonly background: BackgroundInfo | null;
+/** It has only `background`, which is then null, until the socket connects and where it is not steered. */
+export type SocketInfo = Partial<KernelInfo> & Pick<KernelInfo, 'background'>;
+
+export type BackgroundSocket<S extends Socket = Socket> = S & { info(): SocketInfo };
+
+export interface SteerOptions {
+  readonly background: TcpOptions['background'];
+  warn(code: string, message: string): void;
+  readonly trace?: TraceSink | undefined;
 }
 
-export class BackgroundSocket extends Socket {
-  info(): SocketInfo {
-    return { background: null };
+/**
+ * Makes a TCP or TLS socket give way. Node goes on owning and reading it. Where it cannot be steered, the socket
+ * carries on as an ordinary one, with a warning.
+ */
+export function steer<S extends Socket>(socket: S, options: SteerOptions): BackgroundSocket<S> {
+  if ('info' in socket) return socket as BackgroundSocket<S>;
+  const { warn, trace } = options;
+  const background = options.background === true ? {} : (options.background ?? false);
+  let steering: Steering | undefined;
+  const steerable = Object.assign(socket, { info: (): SocketInfo => steering?.info() ?? { background: null } });
+  if (!background && !trace) return steerable;
+  const obstacle = whyNoSteering();
+  if (obstacle) {
+    warn(NOT_GIVING_WAY, background ? notGivingWay(obstacle) : `The trace will be empty. ${obstacle}`);
+    return steerable;
   }
+
+  function orWarn(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      steering = undefined;
+      warn(NOT_GIVING_WAY, notGivingWay(`A socket cannot be steered: ${(error as Error).message}.`));
+    }
+  }
+
+  function prepare(address: string, _port: number, family: number): void {
+    const fd = background ? earlyDescriptorOf(socket, family) : undefined;
+    if (background && fd !== undefined) new KernelTcp(fd).limitFirstWindow(firstWindow(background, address));
+  }
+
+  function start(): void {
+    if (socket.destroyed) return;
+    const fd = descriptorOf(socket);
+    if (fd === undefined) throw new Error('it has no descriptor');
+    const tcp = new KernelTcp(fd);
+    // Node closes the descriptor some time before it says so, and the number may be reused.
+    const stop = onArrival(fd, () => descriptorOf(socket) === fd && orWarn(() => steering?.update(performance.now())));
+    socket.once('close', () => {
+      stop();
+      trace?.(performance.now(), { type: 'state', state: 'CLOSED' });
+    });
+    const tracer = trace && new Tracer(trace, performance.now(), socket, tcp.info());
+    steering = new Steering(tcp, { background, address: socket.remoteAddress ?? '', tracer }, performance.now());
+    const fallback = steering.info().background?.fallback;
+    if (fallback) warn('EBBTCP_NO_TIMESTAMPS', fallback);
+  }
+
+  socket.on('connectionAttempt', prepare);
+  if (socket.connecting) socket.prependOnceListener('connect', () => orWarn(start));
+  else orWarn(start);
+  return steerable;
+}
+
+const NOT_GIVING_WAY = 'EBBTCP_NOT_GIVING_WAY';
+
+function notGivingWay(reason: string): string {
+  return `Downloads will not give way to other traffic. ${reason}`;
 }

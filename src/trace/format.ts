@@ -44,6 +44,9 @@ export type ConnectionRecord = { time: number; host: string; conn: number } & (
   | ConnectionEvent
 );
 
+/** A record of a connection that no stack carries, such as a kernel socket's. */
+export type ForeignRecord = { host: string; conn: number } & (ConnectionIntroduction | ConnectionEvent);
+
 export type NoteRecord = { time: number; host?: string } & Note;
 
 /** Each line after the first. Times are milliseconds, sizes bytes. */

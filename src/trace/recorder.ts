@@ -1,6 +1,6 @@
 import type { Observer } from '../stack/environment.ts';
 import { invalidOption } from '../tcp/invalid-option.ts';
-import type { Note } from './format.ts';
+import type { ForeignRecord, Note } from './format.ts';
 import { OutputFile } from './output-file.ts';
 import { PcapngWriter } from './pcapng.ts';
 import { TraceWriter } from './trace-writer.ts';
@@ -23,6 +23,7 @@ export interface Recorder {
    */
   observer(hostName: string, options?: { capture?: boolean }): Observer;
   note(time: number, note: Note): void;
+  record(time: number, record: ForeignRecord): void;
   /** The files are complete as soon as this returns. It never rejects: failures go to `onError`. */
   close(): Promise<void>;
 }
@@ -47,6 +48,7 @@ export function openRecorder(options: RecorderOptions): Recorder {
       return observer;
     },
     note: (time, note) => trace?.note(time, note),
+    record: (time, record) => trace?.record(time, record),
     async close() {
       files.pcap?.close();
       files.trace?.close();

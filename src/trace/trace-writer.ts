@@ -1,7 +1,14 @@
 import type { Connection } from '../tcp/connection.ts';
 import type { ConnectionEvent } from '../tcp/events.ts';
 import type { IpAddress } from '../wire/address.ts';
-import { type ConnectionIntroduction, type Note, TRACE_FORMAT, TRACE_VERSION, type TraceHeader } from './format.ts';
+import {
+  type ConnectionIntroduction,
+  type ForeignRecord,
+  type Note,
+  TRACE_FORMAT,
+  TRACE_VERSION,
+  type TraceHeader,
+} from './format.ts';
 import type { OutputFile } from './output-file.ts';
 
 /** Writes a trace: a header, then one JSON object a line. */
@@ -30,6 +37,10 @@ export class TraceWriter {
 
   note(time: number, note: Note & { host?: string }): void {
     if (this.#file.isOpen) this.#write(time, '', note);
+  }
+
+  record(time: number, record: ForeignRecord): void {
+    if (this.#file.isOpen) this.#write(time, '', record.type === 'connection' ? record : withShortTimes(record));
   }
 
   #write(time: number, name: string, fields: object): void {

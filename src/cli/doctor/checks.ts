@@ -1,5 +1,6 @@
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { release } from 'node:os';
+import { whyNoSteering } from '../../background/support.ts';
 import { codeOf } from '../../link/errors.ts';
 import { ReservedPorts } from '../../link/host-interface/reserved-ports.ts';
 import { addon } from '../../link/linux/addon.ts';
@@ -9,6 +10,7 @@ import { AF_INET, setBufferSize } from '../../link/linux/sockets.ts';
 import { checkTunDevices } from '../../link/tun/device.ts';
 import { whyNoNamespaces } from '../../testbed/namespace.ts';
 import { IpAddress } from '../../wire/address.ts';
+import { waySentence } from '../shared/network.ts';
 
 export interface Finding {
   readonly check: string;
@@ -29,13 +31,16 @@ const ok = (detail: string): Result => ({ status: 'ok', detail });
 
 /** Tries what each link would try. It sends no packet, and leaves nothing behind. */
 export function examineHost(): Finding[] {
-  const basics = [examine('System', system), examine('Addon', nativeAddon)];
-  if (basics.some(({ status }) => status === 'no')) return process.platform === 'linux' ? basics : basics.slice(0, 1);
+  const basics = [examine('System', system), ...(process.platform === 'linux' ? [examine('Addon', nativeAddon)] : [])];
+  if (basics.some(({ status }) => status === 'no')) return [...basics, examine('Downloads', () => downloads(false))];
+  const sharing = examine('Host address', hostAddress);
   return [
     ...basics,
+    examine('Downloads', () => downloads(sharing.status === 'ok')),
+    examine('Kernel sockets', kernelSockets),
     examine('TUN device', tunDevice),
     examine('Raw sockets', rawSockets),
-    examine('Host address', hostAddress),
+    sharing,
     examine('IPv4 route', () => defaultRoute(4)),
     examine('IPv6 route', () => defaultRoute(6)),
     examine('Socket buffers', socketBuffers),
@@ -83,6 +88,18 @@ function nativeAddon(): Result {
   return ok('loads');
 }
 
+/** What `get`, `proxy` and `run` would do. */
+function downloads(onStack: boolean): Result {
+  const givesWay = onStack || whyNoSteering() === undefined;
+  const detail = waySentence({ tcp: onStack ? 'stack' : 'kernel', givesWay });
+  return { status: givesWay ? 'ok' : 'no', detail };
+}
+
+function kernelSockets(): Result {
+  const obstacle = whyNoSteering();
+  return obstacle ? { status: 'note', detail: obstacle } : ok('can give way, with no privilege');
+}
+
 function tunDevice(): Result {
   return needingPrivilege(
     checkTunDevices,
@@ -109,8 +126,10 @@ function hostAddress(): Result {
     checkRawSockets();
     new ReservedPorts().close();
   };
-  const works = 'can be shared: "get", "proxy" and "run" work';
-  return needingPrivilege(attempt, works, 'sharing it needs CAP_NET_RAW and CAP_NET_ADMIN', ['sudo ebbtcp get URL']);
+  const works = 'can be shared: "get", "proxy" and "run" can use the stack';
+  return needingPrivilege(attempt, works, 'sharing it needs CAP_NET_RAW', [
+    'sudo ebbtcp get URL   # only if you want the stack',
+  ]);
 }
 
 function defaultRoute(family: 4 | 6): Result {

@@ -35,7 +35,7 @@ export interface TcpFlags {
 export interface BackgroundFlags {
   foreground?: boolean;
   target?: string;
-  controller?: 'ledbat++' | 'ledbat';
+  controller?: 'ebb' | 'ledbat++' | 'ledbat';
 }
 
 export interface RecordingFlags {
@@ -81,7 +81,7 @@ export function stackOnlyFlag(flags: StackFlags): string | undefined {
   const given = new Map(Object.entries(flags));
   const { options } = addTcpFlags(addLinkFlags(new Command())).option('--pcap <file>');
   const isGiven = (option: Option) => given.get(option.attributeName()) !== (option.negate || undefined);
-  return options.find((option) => option.long !== '--keep-privilege' && isGiven(option))?.long;
+  return options.find((option) => !['--keep-privilege', '--strict'].includes(option.flags) && isGiven(option))?.long;
 }
 
 function addLinkFlags(command: Command): Command {
@@ -126,7 +126,7 @@ export function addBackgroundFlags(command: Command): Command {
     .option('--kernel', "use the kernel's sockets, as happens anyway without privilege")
     .addOption(new Option('--foreground', 'compete like any other download').conflicts(['target', 'controller']))
     .option('--target <time>', 'the queuing delay to aim for, such as 25ms (default: adapts to the path)')
-    .addOption(choice('--controller <name>', 'default ledbat++', ['ledbat++', 'ledbat']));
+    .addOption(choice('--controller <name>', 'default ebb', ['ebb', 'ledbat++', 'ledbat']));
 }
 
 export function addLimitFlags(command: Command, idleTimeout: string): Command {

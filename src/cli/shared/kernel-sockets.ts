@@ -1,7 +1,10 @@
+import { connect } from 'node:net';
 import type { Logger } from 'pino';
-import { BackgroundSocket } from '../../background/socket.ts';
+import { steer } from '../../background/socket.ts';
 import { whyNoSteering } from '../../background/support.ts';
+import type { TraceSink } from '../../background/tracer.ts';
 import type { TcpOptions } from '../../tcp/options.ts';
+import type { Recorder } from '../../trace/recorder.ts';
 import type { Network } from './network.ts';
 
 export interface KernelSettings {
@@ -9,14 +12,25 @@ export interface KernelSettings {
   readonly logger: Logger;
   /** Why the stack is not used. */
   readonly reason: string;
+  /** Its time 0 must be `performance.timeOrigin`. */
+  readonly recorder?: Recorder | undefined;
 }
 
-/** Connections on the kernel's own TCP. It warns at once if they should give way and cannot. */
-export function kernelSockets({ background, logger, reason }: KernelSettings): Pick<Network, 'way' | 'connect'> {
-  const obstacle = background ? whyNoSteering() : undefined;
-  if (obstacle) logger.warn(`downloads will not give way, since ${obstacle}`);
+/** Connections on the kernel's own TCP. Each warning is logged once. */
+export function kernelSockets(settings: KernelSettings): Pick<Network, 'way' | 'connect'> {
+  const { background, logger, reason, recorder } = settings;
+  const warned = new Set<string>();
+  let count = 0;
+
+  function warn(code: string, message: string): void {
+    if (!warned.has(message)) logger.warn({ code }, message);
+    warned.add(message);
+  }
+  function newTrace(conn: number): TraceSink | undefined {
+    return recorder && ((time, record) => recorder.record(time, { host: 'kernel', conn, ...record }));
+  }
   return {
-    way: { tcp: 'kernel', reason, givesWay: Boolean(background) && !obstacle },
-    connect: (options) => new BackgroundSocket(options).connect(options),
+    way: { tcp: 'kernel', reason, givesWay: Boolean(background) && whyNoSteering() === undefined },
+    connect: (options) => steer(connect(options), { background, warn, trace: newTrace(++count) }),
   };
 }

@@ -1,5 +1,5 @@
 import { codeOf } from '../../link/errors.ts';
-import { resolveSettings, type TcpOptions } from '../../tcp/options.ts';
+import { resolveSettings, type TcpOptions, withStrict } from '../../tcp/options.ts';
 import { openRecorder } from '../../trace/recorder.ts';
 import { Failure } from './failure.ts';
 import { type NetworkFlags, stackOnlyFlag } from './flags.ts';
@@ -21,7 +21,7 @@ const REASONS: Record<string, string | undefined> = {
 
 /** Runs `work` on our own stack where that may be used, and on the kernel's sockets elsewhere or with --kernel. */
 export async function withNetwork(flags: NetworkFlags, work: Work): Promise<void> {
-  const { background } = resolveSettings({ background: backgroundOption(flags) });
+  const background = withStrict(resolveSettings({ background: backgroundOption(flags) }).background, !!flags.strict);
   const needsStack = stackOnlyFlag(flags);
   if (flags.kernel) {
     if (needsStack) throw new Failure('usage', `${needsStack} needs ebbtcp's own stack; leave it out, or --kernel.`);
@@ -48,7 +48,12 @@ function withKernel(flags: NetworkFlags, background: TcpOptions['background'], r
     const onError = (error: Error) => logger.warn(error.message);
     const recorder = openRecorder({ trace: paths.trace, startedAt: performance.timeOrigin, onError });
     try {
-      const sockets = kernelSockets({ background, logger, reason });
+      const sockets = kernelSockets({
+        background,
+        logger,
+        reason,
+        recorder: paths.trace === undefined ? undefined : recorder,
+      });
       await work({ ...sockets, logger, becomeUser, linkLost: new AbortController().signal });
     } finally {
       await recorder.close();

@@ -68,6 +68,7 @@ export interface Addon {
   readonly SOCK_STREAM: number;
   readonly SOL_SOCKET: number;
   readonly SO_BINDTODEVICE: number;
+  readonly SO_BUF_LOCK: number;
   readonly SO_MEMINFO: number;
   readonly SO_RCVBUF: number;
   readonly SO_RCVBUFFORCE: number;

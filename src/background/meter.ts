@@ -1,0 +1,69 @@
+import type { TcpInfo } from './tcp-info.ts';
+
+/** What has happened on a socket since it was last looked at. */
+export interface Measurement {
+  readonly bytes: number;
+  readonly rtt: number | undefined;
+  readonly lost: boolean;
+}
+
+/** A few dozen samples a round are plenty (RFC 9840 §4.2.1). */
+const EDGES_PER_ROUND = 32;
+/** An estimate that this many arrivals have not moved is getting no samples, as when timestamps are stripped. */
+const FROZEN_AFTER = 32;
+
+/** Turns snapshots of a kernel socket into the measurements that the stack takes from segments. */
+export class Meter {
+  /** Whether samples come from the window's edge, which is known only while no ACK is being delayed. */
+  timesEdge = false;
+  #last: TcpInfo;
+  #lastArrival: number;
+  #unmoved = 0;
+  /** The right edge of the window, in bytes from the start. */
+  #edge: number;
+  /** Where the edge stood until when, oldest first. */
+  readonly #oldEdges: { edge: number; time: number }[] = [];
+
+  constructor(now: number, info: TcpInfo) {
+    this.#last = info;
+    this.#lastArrival = now;
+    this.#edge = info.bytesReceived + (info.rcvWnd ?? info.rcvSsthresh);
+  }
+
+  /** Undefined if no data has come. */
+  measure(now: number, info: TcpInfo, unread: number): Measurement | undefined {
+    const last = this.#last;
+    const bytes = info.bytesReceived - last.bytesReceived;
+    if (bytes === 0) return undefined;
+    // No arrival is reported while data waits behind a hole. A repair takes a round trip, and reordering less.
+    const wasSilent = now - this.#lastArrival >= 0.75 * info.minRtt;
+    const hadHole = info.segmentsOutOfOrder > last.segmentsOutOfOrder;
+    // The sender was waiting for a repair or for a request, and not for the window.
+    if (hadHole || (wasSilent && info.bytesSent > last.bytesSent)) this.#oldEdges.length = 0;
+    this.#unmoved = info.rcvRtt === last.rcvRtt ? this.#unmoved + 1 : 0;
+    // Without timestamps the kernel's estimate never rises, and in newer kernels it does not while data is unread.
+    this.timesEdge = !info.timestamps || unread > bytes || this.#unmoved >= FROZEN_AFTER;
+    const fromEdge = this.#timeEdge(now, info);
+    this.#last = info;
+    this.#lastArrival = now;
+    return { bytes, rtt: this.timesEdge ? fromEdge : info.rcvRtt || undefined, lost: hadHole && wasSilent };
+  }
+
+  /**
+   * From moving the edge to the first data beyond where it stood. That is the RTT while the window is what holds the
+   * sender back, and more than the RTT otherwise.
+   */
+  #timeEdge(now: number, info: TcpInfo): number | undefined {
+    const edges = this.#oldEdges;
+    let moved: number | undefined;
+    while ((edges[0]?.edge ?? Infinity) < info.bytesReceived) moved = edges.shift()?.time;
+    const edge = info.bytesReceived + (info.rcvWnd ?? info.rcvSsthresh);
+    if (edge > this.#edge) {
+      const isDue = now - (edges.at(-1)?.time ?? -Infinity) >= info.minRtt / EDGES_PER_ROUND;
+      if (isDue && this.#edge >= info.bytesReceived) edges.push({ edge: this.#edge, time: now });
+      this.#edge = edge;
+    }
+    // We may have seen the move late, but no round trip is shorter than the least that the kernel has timed.
+    return moved === undefined ? undefined : Math.max(now - moved, Math.min(info.minRtt, info.rcvRtt || Infinity));
+  }
+}

@@ -1,0 +1,115 @@
+import type { Negotiated } from '../tcp/events.ts';
+import { createGovernor, QUICK_ACK_SEGMENTS } from '../tcp/rledbat/governor.ts';
+import { Peers } from '../tcp/rledbat/peers.ts';
+import type { BackgroundInfo, BackgroundOptions, GovernedPath, Governor } from '../tcp/rledbat/types.ts';
+import type { KernelTcp } from './kernel-tcp.ts';
+import { type Measurement, Meter } from './meter.ts';
+import type { TcpInfo } from './tcp-info.ts';
+import type { Tracer } from './tracer.ts';
+
+/** Unread data beyond this comes off the window. Node reads 64 KiB at a time, and a reader must not starve between. */
+const BACKLOG = 256 * 1024;
+/** What is assumed of a path before the handshake. */
+const UNKNOWN_PATH: GovernedPath = { mss: 1460, rtt: 0 };
+const MAX_WINDOW = 2 ** 30;
+const NO_TIMESTAMPS =
+  'The connection has no TCP timestamps, so delay is timed from window updates. A slow sender looks like a busy link.';
+
+const peers = new Peers();
+
+/** A kernel socket as of its last arrival. Sizes are bytes, times milliseconds. */
+export interface KernelInfo extends Negotiated {
+  readonly bytesReceived: number;
+  readonly rtt: number;
+  readonly minRtt: number;
+  /** Null unless the socket is being steered. */
+  readonly background: BackgroundInfo | null;
+}
+
+export interface SteeringOptions {
+  /** False only watches. */
+  readonly background: BackgroundOptions | false;
+  readonly address: string;
+  readonly tracer: Tracer | undefined;
+}
+
+/** The window that a new connection to this address may start with. */
+export function firstWindow(options: BackgroundOptions, address: string): number {
+  return Math.ceil(Math.max(createGovernor(options, UNKNOWN_PATH, peers.for(address)).window, UNKNOWN_PATH.mss));
+}
+
+/** Feeds the background controller from a connected kernel socket, and makes its RLWND that socket's clamp. */
+export class Steering implements GovernedPath {
+  readonly #tcp: KernelTcp;
+  readonly #meter: Meter;
+  readonly #governor: Governor | undefined;
+  readonly #tracer: Tracer | undefined;
+  #info: TcpInfo;
+
+  constructor(tcp: KernelTcp, { background, address, tracer }: SteeringOptions, now: number) {
+    this.#tcp = tcp;
+    this.#tracer = tracer;
+    this.#info = tcp.info();
+    this.#meter = new Meter(now, this.#info);
+    if (!background) return;
+    this.#governor = createGovernor(background, this, peers.for(address));
+    tcp.reserve(4 * BACKLOG);
+    // A version number proves nothing of a sandbox that imitates Linux.
+    const window = this.#clamp(this.#governor.window);
+    if (tcp.info().rcvSsthresh > Math.max(window, 2 * this.mss)) throw new Error('this kernel ignores the clamp');
+    this.#trace(this.#governor, now);
+  }
+
+  get mss(): number {
+    return this.#info.mss;
+  }
+
+  get rtt(): number {
+    return this.#info.minRtt;
+  }
+
+  /** Call when data may have arrived. */
+  update(now: number): void {
+    const governor = this.#governor;
+    if (governor && (governor.window < QUICK_ACK_SEGMENTS * this.mss || this.#meter.timesEdge)) this.#tcp.acknowledge();
+    this.#info = this.#tcp.info();
+    const unread = this.#tcp.unread();
+    const measurement = this.#meter.measure(now, this.#info, unread);
+    if (!measurement) return;
+    this.#tracer?.onData(now, measurement.bytes, this.#info);
+    if (!governor) return;
+    this.#feed(governor, now, measurement);
+    // A slow reader thus holds the sender back by the window, which keeps both memory and the edge's timing sound.
+    this.#clamp(governor.window - Math.max(0, unread - BACKLOG));
+  }
+
+  info(): KernelInfo {
+    const { mss, sack, timestamps, windowScaling, ecn, bytesReceived, rtt, minRtt } = this.#info;
+    const background = this.#governor ? this.#background(this.#governor) : null;
+    return { mss, sack, timestamps, windowScaling, ecn, bytesReceived, rtt, minRtt, background };
+  }
+
+  #feed(governor: Governor, now: number, { bytes, rtt, lost }: Measurement): void {
+    const before = governor.phase;
+    if (rtt !== undefined) governor.onDelay(now, { rtt, oneWay: Infinity, full: 2 * bytes >= this.mss });
+    const endedRound = governor.onData(now, bytes);
+    if (lost) governor.onCongestion(now);
+    if (endedRound || lost || governor.phase !== before) this.#trace(governor, now);
+  }
+
+  #trace(governor: Governor, now: number): void {
+    this.#tracer?.write(now, { type: 'rledbat', phase: governor.phase, ...this.#background(governor) });
+  }
+
+  #background(governor: Governor): BackgroundInfo {
+    return { ...governor.info(), ...(this.#info.timestamps ? {} : { fallback: NO_TIMESTAMPS }) };
+  }
+
+  /** The kernel has no window of less than a segment, and rounds up to the scale's unit. */
+  #clamp(wanted: number): number {
+    const { mss, windowUnit } = this.#info;
+    const window = Math.min(Math.ceil(Math.max(wanted, mss) / windowUnit) * windowUnit, MAX_WINDOW);
+    this.#tcp.clamp(window, this.#info);
+    return window;
+  }
+}

@@ -1,0 +1,67 @@
+import { describe, expect, it } from 'vitest';
+import { Meter } from '../../src/background/meter.ts';
+import type { TcpInfo } from '../../src/background/tcp-info.ts';
+
+/** A socket with a base RTT of 20 ms and a window of 2000 bytes. `at` reports the fields that have changed. */
+function socket(start: Partial<TcpInfo> = {}) {
+  const counts = { bytesReceived: 0, bytesSent: 0, segmentsOutOfOrder: 0 };
+  let info = {
+    timestamps: true,
+    minRtt: 20,
+    rcvRtt: 20,
+    rcvWnd: 2000,
+    rcvSsthresh: 2000,
+    ...counts,
+    ...start,
+  } as TcpInfo;
+  const meter = new Meter(0, info);
+  return (now: number, changes: Partial<TcpInfo>, unread = 0) => {
+    info = { ...info, ...changes };
+    return meter.measure(now, info, unread);
+  };
+}
+
+describe('delay', () => {
+  it("is the kernel's own estimate while that can rise", () => {
+    const at = socket();
+    expect(at(20, { bytesReceived: 2000, rcvRtt: 0 }, 2000)).toEqual({ bytes: 2000, rtt: undefined, lost: false });
+    expect(at(120, { bytesReceived: 4000, rcvRtt: 30 }, 2000)?.rtt).toBe(30);
+    expect(at(130, {})).toBeUndefined();
+  });
+
+  it.each([
+    ['without timestamps', { timestamps: false }, 0],
+    ['on a kernel that does not tell its window', { timestamps: false, rcvWnd: undefined }, 0],
+    ['while older data is unread', {}, 50_000],
+  ])("is timed from the window's edge %s", (_, start, unread) => {
+    const at = socket(start);
+    at(10, { bytesReceived: 100_000 }, unread);
+    at(20, { bytesReceived: 101_000 }, unread);
+    expect(at(21, { bytesReceived: 102_000 }, unread)?.rtt).toBeUndefined();
+    expect(at(120, { bytesReceived: 103_000 }, unread)?.rtt).toBe(100);
+  });
+
+  it('is never less than the kernel has seen, though we saw the edge move late', () => {
+    const at = socket({ timestamps: false });
+    at(35, { bytesReceived: 2000 });
+    expect(at(40, { bytesReceived: 4000 })?.rtt).toBe(20);
+  });
+
+  it.each([
+    ['a request', { bytesSent: 100 }],
+    ['a repair', { segmentsOutOfOrder: 1 }],
+  ])('leaves out the wait for %s', (_, change) => {
+    const at = socket({ timestamps: false });
+    at(20, { bytesReceived: 2000 });
+    expect(at(500, { bytesReceived: 4000, ...change })?.rtt).toBeUndefined();
+    expect(at(530, { bytesReceived: 6000 })?.rtt).toBe(30);
+  });
+});
+
+it('takes a hole that lasts a round trip for loss, and a brief one for reordering', () => {
+  const at = socket();
+  at(20, { bytesReceived: 1000 });
+  expect(at(23, { bytesReceived: 3000, segmentsOutOfOrder: 1 })?.lost).toBe(false);
+  expect(at(44, { bytesReceived: 5000, segmentsOutOfOrder: 2 })?.lost).toBe(true);
+  expect(at(65, { bytesReceived: 7000 })?.lost).toBe(false);
+});

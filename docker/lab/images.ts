@@ -24,16 +24,17 @@ export async function buildImages(bases: BaseImages, withGuests: boolean): Promi
   // Builds of older source. A day's grace keeps the layers that make this build quick.
   await prune('image', '--filter=until=24h');
   const TOOLS = await bases.tools();
-  const guest = withGuests
-    ? await build(TAGS.guest, join(DOCKER, 'image/guest.Dockerfile'), join(DOCKER, 'scripts'), {
-        GUESTS: await bases.guests(),
-      })
-    : TAGS.guest;
   const context = await mkdtemp(join(tmpdir(), 'ebbtcp-context-'));
   try {
     const [product, lab] = [join(context, 'product'), join(context, 'lab')];
     await Promise.all([layOutProduct(product), layOutLab(lab)]);
     await build(TAGS.ebbtcp, join(DOCKER, 'Dockerfile'), product, { BASE: await bases.node(), TOOLS });
+    const guest = withGuests
+      ? await build(TAGS.guest, join(DOCKER, 'image/guest.Dockerfile'), join(DOCKER, 'scripts'), {
+          GUESTS: await bases.guests(),
+          EBBTCP: TAGS.ebbtcp,
+        })
+      : TAGS.guest;
     return {
       guest,
       lab: await build(TAGS.lab, join(DOCKER, 'image/lab.Dockerfile'), lab, { TOOLS, EBBTCP: TAGS.ebbtcp }),

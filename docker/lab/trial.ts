@@ -58,6 +58,11 @@ export class Trial {
     return this.#addresses.of(host, this.setting.family);
   }
 
+  /** Whether `--off rledbat` was given. */
+  get foreground(): boolean {
+    return this.#overrides.background === false;
+  }
+
   /** @param claim What should be so, such as "a tail loss probe was sent". */
   check(claim: string, holds: boolean, found?: unknown): void {
     this.checks++;

@@ -6,12 +6,13 @@ root=/tmp/initramfs
 
 # The guest runs the same programs as the peer container does.
 mkdir -p $root/{bin,dev,lab,modules,proc,sys,tmp,etc}
-programs=$(type -P ip ss tc ethtool socat curl nginx wrk iperf3 head cat sha256sum)
+programs=$(type -P ip ss tc ethtool socat curl nginx wrk iperf3 head cat sha256sum node)
 cp $programs /bin/busybox $root/bin/
 ldd $programs | grep -o '/[^ ]*\.so[^ ]*' | sort -u | xargs cp --parents --dereference --target-directory $root
 # Debian's busybox shell prefers its own applets to the PATH, so the shell is dash.
 cp /bin/dash $root/bin/sh
 for applet in $(busybox --list); do [ -e "$root/bin/$applet" ] || ln -s busybox "$root/bin/$applet"; done
+cp --recursive --parents /opt/ebbtcp $root
 cp /etc/{passwd,group} $root/etc/
 cp /lab/* $root/lab/
 cp /lab/guest-init.sh $root/init
@@ -38,7 +39,7 @@ ip link set br0 up
 
 # qemu would outlive its input, and so a lab that was killed.
 exec < <(cat; kill $$)
-exec qemu-system-x86_64 -accel tcg -m 512 -nodefaults -display none -no-reboot \
+exec qemu-system-x86_64 -accel tcg -m 1024 -nodefaults -display none -no-reboot \
   -kernel "$kernel/vmlinuz" -initrd /tmp/initrd -append 'console=ttyS0 quiet panic=-1 mitigations=off no_timer_check' \
   -chardev file,id=console,path=/dev/stderr,append=on -serial chardev:console \
   -chardev stdio,id=shell,signal=off -serial chardev:shell \

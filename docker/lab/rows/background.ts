@@ -1,3 +1,4 @@
+import type { RouterReport } from '../../agents/router.ts';
 import { type Setting, USUAL } from '../factors.ts';
 import type { Row } from '../row.ts';
 import type { Trial } from '../trial.ts';
@@ -5,9 +6,9 @@ import { startNginx } from './programs.ts';
 import { Transfer } from './transfer.ts';
 
 /** Slow enough for a guest on a busy machine to fill it. */
-const BOTTLENECK = { rate: 8e6, rtt: 30, buffer: 200 };
+export const BOTTLENECK = { rate: 8e6, rtt: 30, buffer: 200 };
 const DOWNLOAD_SIZE = 2_500_000;
-const RIVAL_SIZE = 4_000_000;
+export const RIVAL_SIZE = 4_000_000;
 const MOST_SHARE = 0.1;
 
 function row(differences: Partial<Setting>): Row {
@@ -25,10 +26,13 @@ async function run(trial: Trial): Promise<void> {
   await router.prints('first megabyte');
   await trial.subject.run('curl', `curl --fail --silent --show-error --noproxy '*' -o /dev/null ${url}`);
   const { events, wire } = await download.finish();
+  trial.check('rLEDBAT reported yielding', events.of('rledbat:yielding') > 0);
+  checkGaveWay(trial, wire);
+}
 
+export function checkGaveWay(trial: Trial, wire: RouterReport): void {
   const [, rival] = wire.flows;
   const share = rival?.bytes ? 1 - rival.bytes / rival.ofTotal : 1;
   trial.check('the background download outlasted the start of the other', share > 0);
   trial.check(`ebbtcp took under ${MOST_SHARE * 100}% beside the kernel's flow`, share < MOST_SHARE, share);
-  trial.check('rLEDBAT reported yielding', events.of('rledbat:yielding') > 0);
 }

@@ -34,7 +34,7 @@ async function serve(trial: Trial, what: string): Promise<void> {
   await server.prints(`:${trial.port}`);
 }
 
-async function checkSameFile(trial: Trial): Promise<void> {
+export async function checkSameFile(trial: Trial): Promise<void> {
   const [ours, theirs] = await Promise.all(
     [trial.subject, trial.peer].map((each) => each.sh('sha256sum /tmp/row/file')),
   );

@@ -1,4 +1,4 @@
-// System calls that Node lacks. No protocol logic lives here: src/link/addon.ts declares and documents each function.
+// System calls that Node lacks. No protocol logic lives here: src/link/linux/addon.ts declares and documents each function.
 #ifndef EBBTCP_ADDON_H
 #define EBBTCP_ADDON_H
 
@@ -9,6 +9,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <sys/socket.h>
 #include <uv.h>
 
 #if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
@@ -73,10 +74,22 @@ napi_value js_watch(napi_env env, napi_callback_info info);
 napi_value js_poll(napi_env env, napi_callback_info info);
 napi_value js_set_ref(napi_env env, napi_callback_info info);
 
+// identity.c
+napi_value js_groups_of(napi_env env, napi_callback_info info);
+napi_value js_as_user(napi_env env, napi_callback_info info);
+napi_value js_clear_ambient(napi_env env, napi_callback_info info);
+
 // packets.c
+bool holds(const struct cmsghdr *item, int level, int type, size_t size);
 napi_value js_read_batch(napi_env env, napi_callback_info info);
 napi_value js_receive_batch(napi_env env, napi_callback_info info);
+napi_value js_receive_ipv6_batch(napi_env env, napi_callback_info info);
 napi_value js_send(napi_env env, napi_callback_info info);
+
+// raw.c
+napi_value js_send_burst(napi_env env, napi_callback_info info);
+napi_value js_probe_mtu(napi_env env, napi_callback_info info);
+napi_value js_clear_errors(napi_env env, napi_callback_info info);
 
 // setup.c
 napi_value js_open_tun(napi_env env, napi_callback_info info);
@@ -85,7 +98,7 @@ napi_value js_set_tun_offload(napi_env env, napi_callback_info info);
 napi_value js_socket(napi_env env, napi_callback_info info);
 napi_value js_bind(napi_env env, napi_callback_info info);
 napi_value js_listen(napi_env env, napi_callback_info info);
-napi_value js_shutdown(napi_env env, napi_callback_info info);
+napi_value js_connect(napi_env env, napi_callback_info info);
 napi_value js_set_option(napi_env env, napi_callback_info info);
 napi_value js_attach_filter(napi_env env, napi_callback_info info);
 napi_value js_packet_drops(napi_env env, napi_callback_info info);

@@ -6,6 +6,7 @@
 #include <limits.h>
 #include <net/if.h>
 #include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <sched.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
@@ -89,23 +90,28 @@ napi_value js_listen(napi_env env, napi_callback_info info) {
   return integer_value(env, ntohs(address.sin6_port));
 }
 
-napi_value js_shutdown(napi_env env, napi_callback_info info) {
+napi_value js_connect(napi_env env, napi_callback_info info) {
   call c;
   begin_call(&c, env, info);
   descriptor *d = descriptor_argument(&c, 0);
-  return c.failed ? NULL : check(env, "shutdown", shutdown(d->fd, SHUT_RDWR));
+  bytes address = bytes_argument(&c, 1);
+  if (address.length > sizeof(struct sockaddr_storage)) reject(&c, 1, "a socket address");
+  if (c.failed) return NULL;
+  int result = connect(d->fd, (void *)address.data, (socklen_t)address.length);
+  return check(env, "connect", result < 0 && errno == EINPROGRESS ? 0 : result);
 }
 
 // Other options may hold pointers, which JS must not be able to make up.
 static bool is_known_option(int level, int name) {
   switch (level) {
   case SOL_SOCKET:
-    return name == SO_BINDTODEVICE || name == SO_RCVBUF || name == SO_RCVBUFFORCE || name == SO_REUSEADDR ||
-           name == SO_SNDBUF || name == SO_SNDBUFFORCE || name == SO_TIMESTAMPNS;
+    return name == SO_BINDTODEVICE;
   case SOL_PACKET:
-    return name == PACKET_ADD_MEMBERSHIP || name == PACKET_AUXDATA || name == PACKET_VNET_HDR;
+    return name == PACKET_ADD_MEMBERSHIP;
   case IPPROTO_IPV6:
-    return name == IPV6_JOIN_GROUP || name == IPV6_V6ONLY;
+    return name == IPV6_JOIN_GROUP;
+  case IPPROTO_TCP:
+    return name == TCP_MD5SIG_EXT;
   default:
     return false;
   }

@@ -39,3 +39,15 @@ export function unreachable(message: string, cause?: unknown): Error {
   const code = codeOf(cause) === 'EHOSTUNREACH' ? 'EHOSTUNREACH' : 'ENETUNREACH';
   return Object.assign(new Error(message, { cause }), { code });
 }
+
+/** What `connect` fails with where a kernel socket could go on, but raw packets would take another way. */
+export class UnfollowableRule extends Error {
+  readonly code = 'ENOTSUP';
+  /** A clause, such as "a routing rule selects by port". */
+  readonly reason: string;
+
+  constructor(peer: string, reason: string) {
+    super(`Nothing is sent to ${peer}, since ${reason}, which raw sockets cannot follow: use a kernel socket.`);
+    this.reason = reason;
+  }
+}

@@ -9,6 +9,8 @@ import { type Prefix, parseInterfaceAddress, withPrefix } from './prefixes.ts';
 /** Every IPv4 host takes datagrams of this size (RFC 791 §3.1). */
 const LEAST_MTU = 576;
 
+const SWITCHES = ['offload', 'unshielded'];
+
 export function badOption(message: string): LinkError {
   return new LinkError('ERR_LINK_OPTION', message);
 }
@@ -22,8 +24,8 @@ export function checkOptionNames(link: string, options: unknown, names: readonly
     if (value !== undefined && !names.includes(name)) {
       throw badOption(`${link}() has no option "${name}": use ${names.join(', ')}.`);
     }
-    if (name === 'offload' && value !== undefined && typeof value !== 'boolean') {
-      throw badOption(`The option offload must be true or false, not ${inspect(value)}.`);
+    if (SWITCHES.includes(name) && value !== undefined && typeof value !== 'boolean') {
+      throw badOption(`The option ${name} must be true or false, not ${inspect(value)}.`);
     }
   }
 }

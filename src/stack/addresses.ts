@@ -6,11 +6,21 @@ import type { OpenLink } from './link.ts';
 /** The part of a link that a host uses. */
 export type HostLink = Pick<
   OpenLink,
-  'addresses' | 'mtu' | 'mtuFor' | 'offload' | 'sharesAddress' | 'send' | 'sourceFor' | 'reservePort' | 'releasePort'
+  | 'addresses'
+  | 'mtu'
+  | 'mtuFor'
+  | 'offload'
+  | 'sharesAddress'
+  | 'send'
+  | 'sourceFor'
+  | 'reservePort'
+  | 'releasePort'
+  | 'connecting'
+  | 'listening'
 >;
 
-export function linkMtu(link: HostLink, destination: IpAddress): number {
-  return link.mtuFor?.(destination) ?? link.mtu;
+export function linkMtu(link: HostLink, destination: IpAddress, source?: IpAddress): number {
+  return link.mtuFor?.(destination, source) ?? link.mtu;
 }
 
 /** The link's own instance of `address`, which is safe to keep; undefined if the address is somebody else's. */
@@ -37,7 +47,12 @@ export function requireOwnAddress(link: HostLink, address: IpAddress): IpAddress
 }
 
 /** The address to connect from. Throws if `remote` cannot be reached. */
-export function chooseSource(link: HostLink, remote: IpAddress, wanted: IpAddress | undefined): IpAddress {
+export function chooseSource(
+  link: HostLink,
+  remote: IpAddress,
+  port: number,
+  wanted: IpAddress | undefined,
+): IpAddress {
   if (!isUnicast(remote)) throw hostError('ENETUNREACH', `${remote} is not the address of a single host.`);
   if (wanted !== undefined && !isUnspecified(wanted)) {
     if (wanted.family === remote.family) return requireOwnAddress(link, wanted);
@@ -47,7 +62,7 @@ export function chooseSource(link: HostLink, remote: IpAddress, wanted: IpAddres
     );
   }
   if (loopsBack(link, remote)) return requireOwnAddress(link, remote);
-  if (link.sourceFor !== undefined) return link.sourceFor(remote);
+  if (link.sourceFor !== undefined) return link.sourceFor(remote, port);
   if (isLoopback(remote)) {
     throw hostError('ENETUNREACH', `${remote} is the kernel's loopback, which no link reaches. Use node:net for it.`);
   }

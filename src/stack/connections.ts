@@ -99,6 +99,7 @@ export class Connections implements ConnectionContext, TimeWaitOwner {
   open(endpoints: Endpoints, origins: Origins, settings: TcpSettings, listener?: ListenState): Connection {
     const { link, pathMtus } = this.#parts;
     const { localAddress, localPort, remoteAddress, remotePort } = endpoints;
+    const mtu = linkMtu(link, remoteAddress, localAddress);
     const setup = {
       localAddress,
       localPort,
@@ -107,8 +108,8 @@ export class Connections implements ConnectionContext, TimeWaitOwner {
       id: ++this.#lastId,
       iss: origins.iss,
       timestampOffset: origins.timestampOffset,
-      linkMss: mssFor(localAddress.family, linkMtu(link, remoteAddress)),
-      pathMss: mssFor(localAddress.family, pathMtus.get(remoteAddress, this.now())),
+      linkMss: mssFor(localAddress.family, mtu),
+      pathMss: mssFor(localAddress.family, pathMtus.get(remoteAddress, this.now(), mtu)),
     };
     const connection = new Connection(this, setup, settings);
     this.#ports.hold(localPort);

@@ -137,7 +137,7 @@ export class Host {
   connect(to: ConnectOptions, settings: TcpSettings): Connection {
     const { link, limits, monitor } = this.#parts;
     const { remoteAddress, remotePort } = to;
-    const localAddress = chooseSource(link, remoteAddress, to.localAddress);
+    const localAddress = chooseSource(link, remoteAddress, remotePort, to.localAddress);
     if (remotePort === 0) throw hostError('EADDRNOTAVAIL', 'Port 0 cannot be connected to.');
     if (this.#connections.isFull) {
       monitor.drop('connectionLimit');
@@ -150,6 +150,7 @@ export class Host {
       if (!this.#isFree(endpoints)) {
         throw hostError('EADDRINUSE', `Port ${localPort} is in use for a connection to that peer, or lately was.`);
       }
+      link.connecting?.(endpoints);
       const previous = this.#connections.find(endpoints) as TimeWait | undefined;
       const origins = this.#connections.originsFor(endpoints, previous);
       if (previous !== undefined) this.#connections.endTimeWait(previous);

@@ -1,3 +1,4 @@
+import type { Endpoints } from '../tcp/context.ts';
 import type { IpAddress } from '../wire/address.ts';
 
 /** A way for IP packets to get in and out. Making one touches nothing; `createStack` opens it. */
@@ -5,6 +6,8 @@ export interface Link {
   /** @param addresses What the user asked for. May be empty if the link supplies addresses itself. */
   open(addresses: readonly InterfaceAddress[], events: LinkEvents): Promise<OpenLink>;
 }
+
+export type Flow = Endpoints;
 
 export interface InterfaceAddress {
   readonly address: IpAddress;
@@ -35,10 +38,10 @@ export interface LinkEvents {
   writable(): void;
   /** The link dropped a packet, going either way. */
   drop(reason: LinkDropReason): void;
-  /** `addresses` is no longer what it was. */
+  /** Addresses that have left `addresses` are not expected back. */
   addressesChanged?(): void;
   /** Something worth one line in a log, such as falling back from offload. */
-  warn(message: string): void;
+  warn(message: string, code?: string): void;
   /** The link is gone for good. */
   fail(error: Error): void;
 }
@@ -48,7 +51,7 @@ export type LinkDropReason = 'linkMalformed' | 'linkQueueFull' | 'linkDown' | 'l
 export interface OpenLink {
   /** For logs and captures, such as `ebb0`. */
   readonly name: string;
-  /** May change, which `addressesChanged` tells. */
+  /** May change at any time. */
   readonly addresses: readonly IpAddress[];
   readonly mtu: number;
   /** Whether `send` takes TCP packets of up to 64 KiB with unfinished checksums. May turn false at any time. */
@@ -60,9 +63,13 @@ export interface OpenLink {
   /** Delivers what has already arrived, so that timers do not fire for ACKs that are waiting to be read. */
   drain(): void;
   /** The address to send from, where the link knows better than "the first of that family". Throws if unreachable. */
-  sourceFor?(destination: IpAddress): IpAddress;
+  sourceFor?(destination: IpAddress, port: number): IpAddress;
   /** The MTU towards a destination, where routes choose among interfaces. Never throws. */
-  mtuFor?(destination: IpAddress): number;
+  mtuFor?(destination: IpAddress, source?: IpAddress): number;
+  /** Precedes the SYN of an active open. Throws an error with Node's `code` if that must not be sent. */
+  connecting?(flow: Flow): void;
+  /** Follows a passive open. */
+  listening?(address: IpAddress | undefined, port: number): void;
   /**
    * Claims a TCP port from a kernel that shares the address; 0 picks one. Throws an error with Node's `code`, which is
    * EADDRNOTAVAIL if none is left. Each port claimed is released exactly once.

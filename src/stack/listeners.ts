@@ -72,6 +72,7 @@ export class Listeners {
     };
     this.#byPort.set(port, [...(this.#byPort.get(port) ?? []), listener]);
     this.size++;
+    this.#link.listening?.(address, port);
     return listener;
   }
 

@@ -35,8 +35,8 @@ export class PathMtuCache {
     this.#capacity = capacity;
   }
 
-  get(destination: IpAddress, now: number): number {
-    const mtu = linkMtu(this.#link, destination);
+  /** @param mtu That of the link. */
+  get(destination: IpAddress, now: number, mtu = linkMtu(this.#link, destination)): number {
     if (this.#entries.size === 0) return mtu;
     const key = addressKey(destination);
     const entry = this.#entries.get(key);

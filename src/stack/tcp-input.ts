@@ -132,7 +132,10 @@ export class TcpInput {
     }
 
     const now = connections.now();
-    const linkMss = mssFor(endpoints.localAddress.family, linkMtu(link, endpoints.remoteAddress));
+    const linkMss = mssFor(
+      endpoints.localAddress.family,
+      linkMtu(link, endpoints.remoteAddress, endpoints.localAddress),
+    );
     const local = { settings, linkMss, timestampOffset: origins.timestampOffset };
     this.#cookies.answer(endpoints, this.#segment, local, now, this.#reply);
     listener.lastCookieAt = now;

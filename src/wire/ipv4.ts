@@ -1,6 +1,6 @@
 import { put16, put32, uint8, uint16 } from './bytes.ts';
 import { complement, sum } from './checksum.ts';
-import type { IpFault, IpHeader } from './ip-header.ts';
+import { type IpFault, type IpHeader, MAX_IP_LENGTH } from './ip-header.ts';
 
 export const IPV4_HEADER_LENGTH = 20;
 
@@ -23,7 +23,8 @@ export function parseIpv4(
 ): IpFault | undefined {
   if (end - start < IPV4_HEADER_LENGTH) return 'ipMalformed';
   const payloadStart = start + (uint8(buffer, start) & 0x0f) * 4;
-  const payloadEnd = start + uint16(buffer, start + 2);
+  // A packet that Linux merged past 64 KiB (BIG TCP) gives its length as 0.
+  const payloadEnd = start + (uint16(buffer, start + 2) || (end - start > MAX_IP_LENGTH ? end - start : 0));
   if (payloadStart < start + IPV4_HEADER_LENGTH || payloadStart > end || payloadStart > payloadEnd) {
     return 'ipMalformed';
   }

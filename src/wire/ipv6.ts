@@ -1,5 +1,5 @@
 import { int32, put16, put32, uint8, uint16 } from './bytes.ts';
-import type { IpFault, IpHeader } from './ip-header.ts';
+import { type IpFault, type IpHeader, MAX_IP_LENGTH } from './ip-header.ts';
 
 export const IPV6_HEADER_LENGTH = 40;
 export const FRAGMENT_HEADER_LENGTH = 8;
@@ -11,6 +11,7 @@ const ROUTING = 43;
 const FRAGMENT = 44;
 const DESTINATION_OPTIONS = 60;
 const OPTION_PAD1 = 0;
+const OPTION_JUMBO = 0xc2;
 
 /** Bounds on the work that one packet can ask for (RFC 8504 §5.3). */
 const MAX_EXTENSION_HEADERS = 8;
@@ -26,7 +27,9 @@ export function parseIpv6(
 ): IpFault | undefined {
   if (end - start < IPV6_HEADER_LENGTH) return 'ipMalformed';
   header.payloadStart = start + IPV6_HEADER_LENGTH;
-  header.payloadEnd = header.payloadStart + uint16(buffer, start + 4);
+  // A packet that Linux merged past 64 KiB (BIG TCP) gives its length as 0, as a jumbogram does (RFC 2675 §3).
+  const jumbo = end - header.payloadStart > MAX_IP_LENGTH && uint16(buffer, start + 4) === 0;
+  header.payloadEnd = jumbo ? end : header.payloadStart + uint16(buffer, start + 4);
   if (!quoted && header.payloadEnd > end) return 'ipMalformed';
 
   header.ecn = (uint8(buffer, start + 1) >> 4) & 3;
@@ -68,7 +71,7 @@ export function skipExtensionHeaders(
       // §4.4: a host that knows no routing type can only ignore a header with no segments left.
       if (uint8(buffer, at + 3) !== 0) return 'ipOption';
     } else {
-      const fault = checkOptions(buffer, at + 2, next);
+      const fault = checkOptions(buffer, at + 2, next, type === HOP_BY_HOP && end - at > MAX_IP_LENGTH);
       if (fault !== undefined) return fault;
     }
     header.protocolAt = at;
@@ -83,11 +86,11 @@ function isExtension(type: number): boolean {
 }
 
 /** §4.2: an unknown option may be skipped only if the top two bits of its type are 0. */
-function checkOptions(buffer: Buffer, start: number, end: number): IpFault | undefined {
+function checkOptions(buffer: Buffer, start: number, end: number, jumbo: boolean): IpFault | undefined {
   let at = start;
   for (let count = 0; at < end; count++) {
     const type = uint8(buffer, at);
-    if (type >> 6 !== 0 || count === MAX_OPTIONS) return 'ipOption';
+    if ((type >> 6 !== 0 && !(jumbo && type === OPTION_JUMBO)) || count === MAX_OPTIONS) return 'ipOption';
     if (type === OPTION_PAD1) at++;
     else at += 2 + (at + 1 < end ? uint8(buffer, at + 1) : 0);
   }

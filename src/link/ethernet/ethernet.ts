@@ -9,7 +9,7 @@ import { NO_BYTES } from '../../wire/segment.ts';
 import { LinkError, unreachable } from '../errors.ts';
 import { deviceGone } from '../linux/devices.ts';
 import { FrameWriter } from '../linux/frame-writer.ts';
-import { Rtnetlink } from '../linux/rtnetlink.ts';
+import { Rtnetlink, watchDevices } from '../linux/rtnetlink.ts';
 import { VIRTIO_HEADER_LENGTH } from '../linux/virtio.ts';
 import { LocalErrors } from '../local-errors.ts';
 import { inPrefix } from '../prefixes.ts';
@@ -51,6 +51,7 @@ class EthernetLink implements OpenLink {
   readonly #neighbours: Neighbours;
   readonly #localErrors: LocalErrors;
   #kernel: Rtnetlink | undefined;
+  #notices: { close(): void } | undefined;
   #ticker: NodeJS.Timeout | undefined;
   /** Whether the owner may be called. */
   #running = false;
@@ -103,7 +104,7 @@ class EthernetLink implements OpenLink {
       if (this.#conflict !== undefined) throw new LinkError('ERR_LINK_BUSY', this.#conflict);
     }
     this.#kernel = new Rtnetlink();
-    this.#kernel.onChange(() => {
+    this.#notices = watchDevices(() => {
       if (this.#followDevice()) return;
       void this.close();
       this.#events.fail(deviceGone(this.name));
@@ -150,6 +151,7 @@ class EthernetLink implements OpenLink {
     this.#localErrors.close();
     this.#socket.close();
     this.#kernel?.close();
+    this.#notices?.close();
   }
 
   /** False if it is gone. */

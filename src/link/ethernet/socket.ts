@@ -1,6 +1,6 @@
 import type { LinkEvents } from '../../stack/link.ts';
 import type { IpAddress } from '../../wire/address.ts';
-import { ETHER_TYPE, multicastMac } from '../../wire/ethernet.ts';
+import { ETHER_TYPE, ETHERNET_HEADER_LENGTH, multicastMac } from '../../wire/ethernet.ts';
 import { PROTOCOL_ICMPV6 } from '../../wire/ip-header.ts';
 import { ALL_NODES, solicitedNode } from '../../wire/ndp.ts';
 import { addon } from '../linux/addon.ts';
@@ -29,15 +29,15 @@ function addressFilter(addresses: readonly IpAddress[]): Buffer {
     [bpf.IF_EQUAL, ETHER_TYPE.arp, 'accept'],
     [bpf.IF_EQUAL, ETHER_TYPE[6], 'ipv6'],
     [bpf.IF_EQUAL, ETHER_TYPE[4], undefined, 'drop'],
-    [bpf.LOAD_WORD, bpf.NETWORK + 16],
+    [bpf.LOAD_WORD, ETHERNET_HEADER_LENGTH + 16],
     ...acceptOurs(4),
     bpf.DROP,
     'ipv6',
-    [bpf.LOAD_WORD, bpf.NETWORK + 36],
+    [bpf.LOAD_WORD, ETHERNET_HEADER_LENGTH + 36],
     ...acceptOurs(6),
-    [bpf.LOAD_BYTE, bpf.NETWORK + 6],
+    [bpf.LOAD_BYTE, ETHERNET_HEADER_LENGTH + 6],
     [bpf.IF_EQUAL, PROTOCOL_ICMPV6, undefined, 'drop'],
-    [bpf.LOAD_BYTE, bpf.NETWORK + 24],
+    [bpf.LOAD_BYTE, ETHERNET_HEADER_LENGTH + 24],
     [bpf.IF_EQUAL, 0xff, 'accept'],
     'drop',
     bpf.DROP,

@@ -1,25 +1,17 @@
 import { constants } from 'node:os';
-import type { InterfaceAddress, Link, LinkEvents, OpenLink, OutboundPacket } from '../../stack/link.ts';
-import type { IpFamily } from '../../wire/address.ts';
+import type { Flow, InterfaceAddress, Link, LinkEvents, OpenLink, OutboundPacket } from '../../stack/link.ts';
+import type { IpAddress, IpFamily } from '../../wire/address.ts';
 import { ETHER_TYPE } from '../../wire/ethernet.ts';
-import { codeOf } from '../errors.ts';
+import { isLoopback } from '../../wire/ip.ts';
 import { addon } from '../linux/addon.ts';
-import { PacketIo } from '../linux/packet-io.ts';
-import { checkRawSockets, openPacketSocket, openRawSocket, SEND_BUFFER } from '../linux/packet-socket.ts';
-import { forEachSegment } from '../linux/segmentation.ts';
+import type { PacketIo } from '../linux/packet-io.ts';
+import { checkRawSockets, openPacketSocket } from '../linux/packet-socket.ts';
 import { SendFailures } from '../linux/send-failures.ts';
-import {
-  IPPROTO_RAW,
-  setBufferSize,
-  setSocketAddress,
-  settingUp,
-  socketAddress,
-  socketFamily,
-} from '../linux/sockets.ts';
-import { isOffloaded } from '../linux/virtio.ts';
 import { LocalErrors } from '../local-errors.ts';
 import { checkOptionNames } from '../options.ts';
-import { coveringRanges, portFilter, tcpDestinationPort } from './port-filter.ts';
+import { coveringRanges, portFilter, replyFilter, tcpDestinationPort } from './port-filter.ts';
+import { RawTcp } from './raw-tcp.ts';
+import { Replies } from './replies.ts';
 import { SharedAddressLink, type SharingOptions } from './shared-address.ts';
 
 /** How long the filters may go on passing a port that was given back. Such packets are dropped here instead. */
@@ -28,13 +20,15 @@ const FILTER_TIDY_DELAY = 1000;
 export interface HostInterfaceOptions extends SharingOptions {
   /** Whether the stack may hand over up to 64 KiB at a time, for the link to cut up. Default: true. */
   offload?: boolean;
+  /** The program knows that the host's firewall does not shield its servers, and wants no warning. Default: false. */
+  unshielded?: boolean;
 }
 
 /** Raw sockets that share the host's addresses, routes and neighbours, and change nothing on it. */
 export function hostInterface(options: HostInterfaceOptions = {}): Link {
   return {
     async open(addresses, events) {
-      checkOptionNames('hostInterface', options, ['name', 'mtu', 'offload']);
+      checkOptionNames('hostInterface', options, ['name', 'mtu', 'offload', 'unshielded']);
       checkRawSockets();
       return new HostInterfaceLink(options, addresses, events);
     },
@@ -46,53 +40,72 @@ export function hostInterface(options: HostInterfaceOptions = {}): Link {
  * socket, so that the kernel routes them, finds the neighbour, and lets a stateful firewall see both directions.
  */
 interface Sockets {
-  readonly input: PacketIo;
-  readonly output: PacketIo;
-  readonly destination: Buffer;
+  readonly wire: PacketIo;
+  readonly host: RawTcp;
 }
 
 class HostInterfaceLink extends SharedAddressLink implements OpenLink {
   readonly offload: boolean;
+  readonly #unshielded: boolean;
+  readonly #events: LinkEvents;
   readonly #sockets = new Map<IpFamily, Sockets>();
   readonly #failures: SendFailures;
   readonly #localErrors: LocalErrors;
-  /** The ports that the filters pass. */
+  readonly #replies = new Replies(
+    () => this.#drainWire(),
+    () => this.#updateFilters(),
+  );
+  /** The ports that the packet sockets pass. */
   #ranges = coveringRanges([]);
   #tidyTimer: NodeJS.Timeout | undefined;
 
   constructor(options: HostInterfaceOptions, addresses: readonly InterfaceAddress[], events: LinkEvents) {
-    super(options, addresses, events);
+    super(options, 'addresses and protocol', addresses, events);
     this.offload = options.offload ?? true;
+    this.#unshielded = options.unshielded ?? false;
+    this.#events = events;
     this.#failures = new SendFailures(options.name ?? "the host's interface", events);
-    this.#localErrors = new LocalErrors(events);
-    for (const family of [4, 6] as const) {
-      try {
-        this.#sockets.set(family, this.#openSockets(family, events));
-      } catch (error) {
-        if (family === 6 && codeOf(error) === 'EAFNOSUPPORT') continue;
-        void this.close();
-        throw error;
-      }
+    this.#localErrors = this.owning(new LocalErrors(events));
+    this.owning({ close: () => clearTimeout(this.#tidyTimer) });
+    try {
+      for (const [family, fd] of this.rawSockets) this.#sockets.set(family, this.#openSockets(family, fd));
+      this.#updateFilters();
+    } catch (error) {
+      void this.close();
+      throw error;
     }
   }
 
   send(packet: OutboundPacket): boolean {
-    const sockets = this.#sockets.get(packet.destination.family);
-    if (sockets === undefined) return true;
-    setSocketAddress(sockets.destination, packet.destination);
-    if (isOffloaded(packet)) forEachSegment(packet, (segment) => this.#write(sockets, segment));
-    else this.#write(sockets, packet);
-    return !sockets.output.blocked;
+    const host = this.#sockets.get(packet.destination.family)?.host;
+    if (host === undefined || this.closed) return true;
+    const source = this.clearedSource(packet);
+    if (source) host.send(packet, this.way(packet.destination, source));
+    return !host.io.blocked;
   }
 
   drain(): void {
-    for (const { input } of this.#sockets.values()) input.drain();
+    this.#drainWire();
+    for (const { host } of this.#sockets.values()) host.io.drain();
+  }
+
+  override connecting(flow: Flow): void {
+    super.connecting(flow);
+    this.#replies.expect(flow.localPort);
+  }
+
+  listening(address: IpAddress | undefined, port: number): void {
+    if (this.#unshielded || (address ? [address] : this.addresses).every(isLoopback)) return;
+    this.#events.warn(
+      `Port ${port} is open to the network even if this host's firewall drops it: listen on loopback, or say that you know with hostInterface({ unshielded: true }).`,
+      'EBBTCP_UNSHIELDED',
+    );
   }
 
   override reservePort(wanted: number): number {
     const port = super.reservePort(wanted);
     try {
-      if (!this.#ranges.some(([first, last]) => first <= port && port <= last)) this.#updateFilters();
+      if (!this.#ranges.some(([first, last]) => first <= port && port <= last)) this.#updateWireFilters();
     } catch (error) {
       super.releasePort(port);
       throw error;
@@ -102,51 +115,61 @@ class HostInterfaceLink extends SharedAddressLink implements OpenLink {
 
   override releasePort(port: number): void {
     super.releasePort(port);
+    this.#replies.forget(port);
     if (!this.closed) this.#tidyTimer ??= setTimeout(() => this.#updateFilters(), FILTER_TIDY_DELAY).unref();
   }
 
   setRef(ref: boolean): void {
-    this.#sockets.get(4)?.input.setRef(ref);
+    this.#sockets.get(4)?.wire.setRef(ref);
   }
 
-  protected closeSockets(): void {
-    clearTimeout(this.#tidyTimer);
-    this.#localErrors.close();
-    for (const { input, output } of this.#sockets.values()) {
-      input.close();
-      output.close();
-    }
-  }
-
-  #openSockets(family: IpFamily, events: LinkEvents): Sockets {
-    const { device } = this;
-    return settingUp(openRawSocket(socketFamily(family), IPPROTO_RAW), (fd) => {
-      setBufferSize(fd, 'send', SEND_BUFFER);
-      if (device) addon().setOption(fd, addon().SOL_SOCKET, addon().SO_BINDTODEVICE, Buffer.from(device.name));
-      const accept = (buffer: Buffer, _frame: number, start: number, end: number) => {
-        const port = tcpDestinationPort(buffer, start, end);
-        return port === undefined || this.ports.has(port);
-      };
-      const filter = portFilter(family, []);
-      const input = openPacketSocket(
-        { etherType: ETHER_TYPE[family], deviceIndex: device?.index ?? 0, filter, accept },
-        events,
-      );
-      return { input, output: new PacketIo(fd, events), destination: socketAddress(family) };
+  #openSockets(family: IpFamily, fd: number): Sockets {
+    const fromWire = (buffer: Buffer, _frame: number, start: number, end: number) => {
+      const port = tcpDestinationPort(buffer, start, end);
+      return port === undefined || (this.ports.has(port) && this.#replies.takesFromWire(port, buffer, start));
+    };
+    const fromHost = (buffer: Buffer, _frame: number, start: number, end: number) => {
+      const port = tcpDestinationPort(buffer, start, end);
+      return port !== undefined && this.#replies.takesFromHost(port, buffer, start);
+    };
+    // Packets arrive on the members of a VRF, not on the VRF itself.
+    const deviceIndex = this.device && this.device.kind !== 'vrf' ? this.device.index : 0;
+    const options = { etherType: ETHER_TYPE[family], deviceIndex, filter: portFilter(family, []), accept: fromWire };
+    const wire = this.owning(openPacketSocket(options, this.#events));
+    const owner = { accept: fromHost, mtuFor: this.mtuFor.bind(this), refused: this.#refused.bind(this) };
+    const host = new RawTcp(fd, family, owner, this.#events);
+    this.owning({
+      close: () => {
+        this.rawSockets.delete(family);
+        host.io.close();
+      },
     });
+    return { wire, host };
   }
 
-  #write({ output, destination }: Sockets, packet: OutboundPacket): void {
-    const status = output.write(destination, undefined, packet);
-    if (status === -constants.errno.EMSGSIZE) this.#localErrors.tooBig(packet, this.mtuFor(packet.destination));
+  #refused(status: number, packet: OutboundPacket): void {
+    if (status === -constants.errno.EMSGSIZE) {
+      this.#localErrors.tooBig(packet, this.mtuFor(packet.destination, this.clearedSource(packet)));
+    }
     this.#failures.check(status);
+  }
+
+  #drainWire(): void {
+    for (const { wire } of this.#sockets.values()) wire.drain();
   }
 
   #updateFilters(): void {
     clearTimeout(this.#tidyTimer);
     this.#tidyTimer = undefined;
-    const ranges = coveringRanges(this.ports.ports());
-    for (const [family, { input }] of this.#sockets) addon().attachFilter(input.fd, portFilter(family, ranges));
+    if (this.closed) return;
+    const ranges = coveringRanges(this.#replies.translated);
+    for (const [family, { host }] of this.#sockets) addon().attachFilter(host.io.fd, replyFilter(family, ranges));
+    this.#updateWireFilters();
+  }
+
+  #updateWireFilters(): void {
+    const ranges = coveringRanges([...this.ports.ports()].filter((port) => !this.#replies.translated.has(port)));
+    for (const [family, { wire }] of this.#sockets) addon().attachFilter(wire.fd, portFilter(family, ranges));
     this.#ranges = ranges;
   }
 }

@@ -1,9 +1,12 @@
 import type { IpFamily } from '../../wire/address.ts';
+import { ETHER_TYPE, ETHERNET_HEADER_LENGTH } from '../../wire/ethernet.ts';
 import { ICMP, PACKET_TOO_BIG } from '../../wire/icmp.ts';
 import { PROTOCOL_TCP } from '../../wire/ip-header.ts';
 import { IPV6_HEADER_LENGTH } from '../../wire/ipv6.ts';
+import { ACK, RST, SYN } from '../../wire/segment.ts';
+import { TCP_HEADER_LENGTH } from '../../wire/tcp.ts';
 import * as bpf from '../linux/bpf.ts';
-import { LOOPBACK_INDEX } from '../linux/rtnetlink.ts';
+import { ARPHRD, LOOPBACK_INDEX } from '../linux/rtnetlink.ts';
 
 const PACKET_HOST = 0;
 const FRAGMENT_OFFSET_AND_MORE = 0x3fff;
@@ -31,53 +34,44 @@ export function coveringRanges(ports: Iterable<number>, most = MOST_RANGES): Ran
  * A packet socket sees packets before the kernel has checked their addresses. Without this, a neighbour could reach a
  * server that listens on loopback, or pose as a local client (RFC 1122 §3.2.1.3, RFC 4291 §2.5.3).
  */
-function dropForeignLoopback(family: IpFamily): (bpf.Instruction | bpf.Label)[] {
+function dropForeignLoopback(family: IpFamily): bpf.Program {
   // No IPv6 address that starts with 32 zero bits belongs on a wire.
-  const [load, loopback, offsets] = family === 4 ? [bpf.LOAD_BYTE, 127, [12, 16]] : [bpf.LOAD_WORD, 0, [8, 24]];
+  const [load, loopback, offsets] =
+    family === 4 ? [bpf.LOAD_BYTE_INDEXED, 127, [12, 16]] : [bpf.LOAD_WORD_INDEXED, 0, [8, 24]];
   return [
     [bpf.LOAD_WORD, bpf.DEVICE_INDEX],
     [bpf.IF_EQUAL, LOOPBACK_INDEX, 'addresses checked'],
     ...offsets.flatMap((offset): bpf.Instruction[] => [
-      [load, bpf.NETWORK + offset],
+      [load, offset],
       [bpf.IF_EQUAL, loopback, 'drop'],
     ]),
     'addresses checked',
   ];
 }
 
-/** Passes what is addressed to this host and may concern these TCP ports: segments, fragments and ICMP errors. */
-export function portFilter(family: IpFamily, ranges: readonly Range[]): Buffer {
-  const { protocol, unreachable, timeExceeded, parameterProblem } = ICMP[family];
-  const errors = [unreachable, timeExceeded, parameterProblem, ...(family === 6 ? [PACKET_TOO_BIG] : [])];
-  const acceptIf = (value: number): bpf.Instruction => [bpf.IF_EQUAL, value, 'accept'];
-  const findPayload: bpf.Instruction[] =
-    family === 4
-      ? [
-          [bpf.SET_X_TO_HEADER_LENGTH, bpf.NETWORK],
-          [bpf.LOAD_BYTE, bpf.NETWORK + 9],
-          [bpf.IF_EQUAL, protocol, 'icmp'],
-          [bpf.IF_EQUAL, PROTOCOL_TCP, undefined, 'drop'],
-          [bpf.LOAD_HALF, bpf.NETWORK + 6],
-          [bpf.IF_ANY_BIT, FRAGMENT_OFFSET_AND_MORE, 'accept', 'tcp'],
-        ]
-      : [
-          [bpf.SET_X, IPV6_HEADER_LENGTH],
-          [bpf.LOAD_BYTE, bpf.NETWORK + 6],
-          ...IPV6_EXTENSIONS.map(acceptIf),
-          [bpf.IF_EQUAL, protocol, 'icmp'],
-          [bpf.IF_EQUAL, PROTOCOL_TCP, 'tcp', 'drop'],
-        ];
-  return bpf.assemble([
-    [bpf.LOAD_WORD, bpf.PACKET_TYPE],
-    [bpf.IF_EQUAL, PACKET_HOST, undefined, 'drop'],
-    ...dropForeignLoopback(family),
-    ...findPayload,
-    'icmp',
-    [bpf.LOAD_BYTE_INDEXED, bpf.NETWORK],
-    ...errors.map(acceptIf),
-    bpf.DROP,
-    'tcp',
-    [bpf.LOAD_HALF_INDEXED, bpf.NETWORK + 2],
+/**
+ * Sets X to the start of the IP header. `NETWORK` would do for any device, but before Linux 6.15 it reads nothing
+ * that a driver left in fragments.
+ */
+function findIpHeader(family: IpFamily): bpf.Program {
+  return [
+    [bpf.SET_X, 0],
+    [bpf.LOAD_WORD, bpf.DEVICE_TYPE],
+    ...[ARPHRD.NONE, ARPHRD.RAWIP, ARPHRD.PPP].map((type): bpf.Instruction => [bpf.IF_EQUAL, type, 'found']),
+    [bpf.IF_EQUAL, ARPHRD.ETHER, undefined, 'unknown'],
+    [bpf.SET_X, ETHERNET_HEADER_LENGTH],
+    [bpf.LOAD_HALF, 12],
+    [bpf.IF_EQUAL, ETHER_TYPE[family], 'found'],
+    'unknown',
+    [bpf.SET_X, bpf.NETWORK],
+    'found',
+  ];
+}
+
+/** With X at the TCP header. */
+function acceptPorts(ranges: readonly Range[]): bpf.Program {
+  return [
+    [bpf.LOAD_HALF_INDEXED, 2],
     ...ranges.flatMap(([first, last]): bpf.Instruction[] => [
       [bpf.IF_AT_LEAST, first, undefined, 'drop'],
       [bpf.IF_ABOVE, last, undefined, 'accept'],
@@ -86,16 +80,67 @@ export function portFilter(family: IpFamily, ranges: readonly Range[]): Buffer {
     bpf.DROP,
     'accept',
     bpf.ACCEPT,
+  ];
+}
+
+/** For a packet socket. Passes what is for this host and may concern these ports: segments, fragments, ICMP errors. */
+export function portFilter(family: IpFamily, ranges: readonly Range[]): Buffer {
+  const { protocol, unreachable, timeExceeded, parameterProblem } = ICMP[family];
+  const errors = [unreachable, timeExceeded, parameterProblem, ...(family === 6 ? [PACKET_TOO_BIG] : [])];
+  const acceptIf = (value: number): bpf.Instruction => [bpf.IF_EQUAL, value, 'accept'];
+  const skipIpHeader: bpf.Instruction[] =
+    family === 4
+      ? [[bpf.LOAD_BYTE_INDEXED, 0], [bpf.AND, 0xf], [bpf.SHIFT_LEFT, 2], bpf.ADD_X, bpf.COPY_TO_X]
+      : [[bpf.SET, IPV6_HEADER_LENGTH], bpf.ADD_X, bpf.COPY_TO_X];
+  const acceptFragments: bpf.Instruction[] = [
+    [bpf.LOAD_HALF_INDEXED, 6],
+    [bpf.IF_ANY_BIT, FRAGMENT_OFFSET_AND_MORE, 'accept'],
+  ];
+  return bpf.assemble([
+    [bpf.LOAD_WORD, bpf.PACKET_TYPE],
+    [bpf.IF_EQUAL, PACKET_HOST, undefined, 'drop'],
+    ...findIpHeader(family),
+    ...dropForeignLoopback(family),
+    [bpf.LOAD_BYTE_INDEXED, family === 4 ? 9 : 6],
+    [bpf.IF_EQUAL, PROTOCOL_TCP, 'tcp'],
+    ...(family === 6 ? IPV6_EXTENSIONS.map(acceptIf) : []),
+    [bpf.IF_EQUAL, protocol, undefined, 'drop'],
+    ...skipIpHeader,
+    [bpf.LOAD_BYTE_INDEXED, 0],
+    ...errors.map(acceptIf),
+    bpf.DROP,
+    'tcp',
+    ...(family === 4 ? acceptFragments : []),
+    ...skipIpHeader,
+    ...acceptPorts(ranges),
   ]);
+}
+
+/** For a raw TCP socket. Passes each answer to a SYN, and all segments for these ports. */
+export function replyFilter(family: IpFamily, ranges: readonly Range[]): Buffer {
+  return bpf.assemble([
+    // What an IPv6 socket reads starts after the IP header.
+    family === 4 ? [bpf.SET_X_TO_HEADER_LENGTH, 0] : [bpf.SET_X, 0],
+    [bpf.LOAD_BYTE_INDEXED, 13],
+    [bpf.IF_ANY_BIT, ACK, undefined, 'ports'],
+    [bpf.IF_ANY_BIT, SYN | RST, 'accept'],
+    'ports',
+    ...acceptPorts(ranges),
+  ]);
+}
+
+/** Where the TCP header starts, in a packet that has no IPv6 extension header. */
+export function tcpOffset(buffer: Buffer, start: number): number {
+  const first = buffer.readUInt8(start);
+  return start + (first >> 4 === 4 ? (first & 0xf) * 4 : IPV6_HEADER_LENGTH);
 }
 
 /** The destination port of the TCP segment in an IP packet; undefined for anything else, and for a fragment. */
 export function tcpDestinationPort(buffer: Buffer, start: number, end: number): number | undefined {
   if (end - start < 24) return undefined;
-  const first = buffer.readUInt8(start);
-  const ipv4 = first >> 4 === 4;
-  const tcp = start + (ipv4 ? (first & 0xf) * 4 : IPV6_HEADER_LENGTH);
-  if (buffer[start + (ipv4 ? 9 : 6)] !== PROTOCOL_TCP || tcp + 4 > end) return undefined;
+  const ipv4 = buffer.readUInt8(start) >> 4 === 4;
+  const tcp = tcpOffset(buffer, start);
+  if (buffer[start + (ipv4 ? 9 : 6)] !== PROTOCOL_TCP || tcp + TCP_HEADER_LENGTH > end) return undefined;
   if (ipv4 && (buffer.readUInt16BE(start + 6) & FRAGMENT_OFFSET_AND_MORE) !== 0) return undefined;
   return buffer.readUInt16BE(tcp + 2);
 }

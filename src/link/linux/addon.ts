@@ -23,8 +23,13 @@ export interface Addon {
 
   /** Reads packets of up to `largest` bytes until either array is full. Returns their count, or a negative errno. */
   readBatch(fd: number, buffer: Buffer, records: Int32Array, largest: number): number;
-  /** The same for a socket, with what the kernel knows of each packet. One that is too large has length -1. */
-  receiveBatch(fd: number, buffer: Buffer, records: Int32Array, largest: number): number;
+  /**
+   * The same for a socket, with what the kernel knows of each packet. One that exceeds `largest` goes into `spill` and
+   * ends the batch; if it does not fit there either, its length is -1.
+   */
+  receiveBatch(fd: number, buffer: Buffer, records: Int32Array, largest: number, spill?: Buffer): number;
+  /** The same for a raw IPv6 socket for TCP. It puts back the header that the kernel strips. */
+  receiveIpv6Batch(fd: number, buffer: Buffer, records: Int32Array, largest: number, spill?: Buffer): number;
   /** Writes up to three parts as one packet. Returns 0, or a negative errno. */
   send(
     fd: number,
@@ -37,6 +42,32 @@ export interface Addon {
     payloadLength: number,
   ): number;
 
+  /**
+   * Sends up to 64 packets on a raw IP socket, each with the next header and the next `piece` bytes of the payload.
+   * Returns how many went, or the first one's negative errno.
+   */
+  sendBurst(
+    fd: number,
+    to: Buffer,
+    from: Buffer,
+    trafficClass: number,
+    headers: Buffer,
+    headerLength: number,
+    payload: Buffer,
+    piece: number,
+  ): number;
+  /** The MTU that such packets would meet, or a negative errno. Sends nothing. */
+  probeMtu(fd: number, to: Buffer, from: Buffer): number;
+  /** Empties the socket's queue of errors. */
+  clearErrors(fd: number): void;
+
+  /** A user's groups, as an array of `gid_t`. Ids come as signed 32-bit integers. */
+  groupsOf(uid: number, gid: number): Buffer;
+  /** Calls `open` while what this thread opens belongs to that user. */
+  asUser<T>(uid: number, gid: number, groups: Buffer, open: () => T): T;
+  /** Keeps the programs that this thread starts from inheriting capabilities. Its own stay. */
+  clearAmbient(): void;
+
   /** Creates the device, or attaches to it. The kernel replaces `%d` in a name with a free number. */
   openTun(name: string, virtioHeader: boolean): number;
   tunName(fd: number): string;
@@ -46,7 +77,9 @@ export interface Addon {
   bind(fd: number, socketAddress: Buffer): void;
   /** Returns the port, which the kernel picks if the socket is not bound. */
   listen(fd: number): number;
-  shutdown(fd: number): void;
+  /** Does not wait for the peer. */
+  connect(fd: number, socketAddress: Buffer): void;
+  /** For the options that are no integer. */
   setOption(fd: number, level: number, name: number, value: Buffer): void;
   attachFilter(fd: number, program: Buffer): void;
   /** Packets that a packet socket had no room for, since the last call. */
@@ -69,7 +102,9 @@ export interface Addon {
   readonly SOL_SOCKET: number;
   readonly SO_BINDTODEVICE: number;
   readonly SO_BUF_LOCK: number;
+  readonly SO_MARK: number;
   readonly SO_MEMINFO: number;
+  readonly SO_PEERNAME: number;
   readonly SO_RCVBUF: number;
   readonly SO_RCVBUFFORCE: number;
   readonly SO_RCVLOWAT: number;

@@ -3,12 +3,15 @@ import { performance } from 'node:perf_hooks';
 import type { LinkEvents, OutboundPacket } from '../../stack/link.ts';
 import { NO_BYTES } from '../../wire/segment.ts';
 import { addon, READABLE, RECORD, WRITABLE } from './addon.ts';
+import { dropReason } from './send-failures.ts';
 import { mergedSegmentSize, VIRTIO_HEADER_LENGTH, vouchesForChecksum } from './virtio.ts';
 
 const { EAGAIN } = constants.errno;
 
 /** The largest IP packet, with room for the headers in front of it. */
 const LARGEST_PACKET = 65536 + 256;
+/** With BIG TCP the kernel merges packets up to this size, in which no IP header can give the length. */
+const LARGEST_MERGED = 512 * 1024 + 256;
 /** A batch stays within the processor's cache, and gives the event loop back soon. */
 const BATCH_LARGE_PACKETS = 5;
 const BATCH_PACKETS = 64;
@@ -27,8 +30,10 @@ export const MOST_WAITING_BYTES = 1024 * 1024;
 export type PacketEvents = Pick<LinkEvents, 'receive' | 'endBatch' | 'writable' | 'drop'>;
 type PacketParts = Pick<OutboundPacket, 'header' | 'headerLength' | 'payload' | 'payloadStart' | 'payloadLength'>;
 
+const READERS = { tun: 'readBatch', socket: 'receiveBatch', 'raw IPv6 socket': 'receiveIpv6Batch' } as const;
+
 export interface Reception {
-  readonly source: 'tun' | 'packet socket';
+  readonly source: keyof typeof READERS;
   /** Whether a virtio header precedes each packet. */
   readonly virtio: boolean;
   /** Sees each packet first, and says whether the stack gets it. The link header is `buffer[frame, start)`. */
@@ -50,9 +55,12 @@ export class PacketIo {
   readonly #records = new Int32Array(BATCH_PACKETS * RECORD.size);
   /** Holds one packet, and is handed over with it if that is a large one. */
   #single: Buffer | undefined;
+  /** Takes a packet that exceeds the usual largest, and then ends the batch. It uses no memory before that. */
+  readonly #spill: Buffer;
+  #spilled = false;
   #expectsLarge = false;
   #reading = false;
-  #waiting: { address: Buffer | undefined; bytes: Buffer }[] = [];
+  #waiting: { length: number; send(): number }[] = [];
   #waitingBytes = 0;
   #sentThisTurn = 0;
   #nextTurn: NodeJS.Immediate | undefined;
@@ -63,38 +71,45 @@ export class PacketIo {
     this.#events = events;
     this.#reception = reception;
     this.#buffer = reception ? Buffer.allocUnsafeSlow(BATCH_LARGE_PACKETS * LARGEST_PACKET) : NO_BYTES;
+    this.#spill = reception && reception.source !== 'tun' ? Buffer.allocUnsafeSlow(LARGEST_MERGED) : NO_BYTES;
     this.#native.watch(fd, (ready) => this.#onReady(ready));
     this.#poll();
   }
 
   /** Whether the sender should hold data back until `writable`. */
   get blocked(): boolean {
-    return this.#isFull || this.#nextTurn !== undefined;
+    return this.isFull || this.#nextTurn !== undefined;
+  }
+
+  /** Whether packets wait for the kernel, behind which a new one must wait too. */
+  get isFull(): boolean {
+    return this.#waiting.length > 0;
   }
 
   /** Returns 0 if the packet went out or waits its turn, and otherwise a negative errno. */
   write(address: Buffer | undefined, prefix: Buffer | undefined, parts: PacketParts): number {
     if (this.closed) return 0;
     const { header, headerLength, payload, payloadStart, payloadLength } = parts;
-    if (!this.#isFull) {
-      this.#sentThisTurn += payloadLength;
-      if (this.#sentThisTurn >= BYTES_PER_TURN) this.#nextTurn ??= setImmediate(this.#beginTurn);
-      const status = this.#native.send(
-        this.fd,
-        address,
-        prefix,
-        header,
-        headerLength,
-        payload,
-        payloadStart,
-        payloadLength,
-      );
+    const native = this.#native;
+    if (!this.isFull) {
+      this.noteSent(payloadLength);
+      const status = native.send(this.fd, address, prefix, header, headerLength, payload, payloadStart, payloadLength);
       if (status !== -EAGAIN) return status;
     }
+    return this.#holdCopy(address && Buffer.from(address), joinPacket(parts, prefix));
+  }
+
+  /** Counts data towards what may be sent in one turn of the event loop. */
+  noteSent(bytes: number): void {
+    this.#sentThisTurn += bytes;
+    if (this.#sentThisTurn >= BYTES_PER_TURN) this.#nextTurn ??= setImmediate(this.#beginTurn);
+  }
+
+  /** Calls `send` once the kernel has room, and again for as long as it says EAGAIN. Returns as `write` does. */
+  hold(length: number, send: () => number): number {
     if (this.#waitingBytes >= MOST_WAITING_BYTES) return -EAGAIN;
-    const bytes = joinPacket(parts, prefix);
-    this.#waitingBytes += bytes.length;
-    if (this.#waiting.push({ address: address && Buffer.from(address), bytes }) === 1) this.#poll();
+    this.#waitingBytes += length;
+    if (this.#waiting.push({ length, send }) === 1) this.#poll();
     return 0;
   }
 
@@ -115,8 +130,10 @@ export class PacketIo {
     this.#native.close(this.fd);
   }
 
-  get #isFull(): boolean {
-    return this.#waiting.length > 0;
+  #holdCopy(address: Buffer | undefined, bytes: Buffer): number {
+    return this.hold(bytes.length, () =>
+      this.#native.send(this.fd, address, undefined, bytes, bytes.length, NO_BYTES, 0, 0),
+    );
   }
 
   readonly #beginTurn = (): void => {
@@ -126,14 +143,14 @@ export class PacketIo {
   };
 
   #poll(): void {
-    if (!this.closed) this.#native.poll(this.fd, (this.#reception ? READABLE : 0) | (this.#isFull ? WRITABLE : 0));
+    if (!this.closed) this.#native.poll(this.fd, (this.#reception ? READABLE : 0) | (this.isFull ? WRITABLE : 0));
   }
 
   #onReady(ready: number): void {
     // After an error the read below learns which one it was, and so clears it.
     if (ready < 0) this.#poll();
     if (ready < 0 || (ready & READABLE) !== 0) this.#readBatch();
-    if (this.#isFull && (ready < 0 || (ready & WRITABLE) !== 0)) this.#flush();
+    if (this.isFull && (ready < 0 || (ready & WRITABLE) !== 0)) this.#flush();
   }
 
   /** Returns whether there was anything. */
@@ -141,6 +158,7 @@ export class PacketIo {
     const reception = this.#reception;
     if (reception === undefined || this.closed || this.#reading) return false;
     this.#reading = true;
+    this.#spilled = false;
     try {
       let count = this.#expectsLarge ? this.#readLargePackets(reception) : 0;
       if (!this.#expectsLarge) count += this.#readInto(this.#buffer, reception);
@@ -154,7 +172,7 @@ export class PacketIo {
   /** Large packets come in runs. Read one to a buffer, their data reaches the program without being copied again. */
   #readLargePackets(reception: Reception): number {
     let count = 0;
-    while (this.#expectsLarge && count < BATCH_LARGE_PACKETS) {
+    while (this.#expectsLarge && !this.#spilled && count < BATCH_LARGE_PACKETS) {
       this.#single ??= Buffer.allocUnsafeSlow(LARGEST_PACKET);
       if (this.#readInto(this.#single, reception) === 0) break;
       count++;
@@ -164,8 +182,7 @@ export class PacketIo {
 
   #readInto(buffer: Buffer, reception: Reception): number {
     if (this.closed) return 0;
-    const read = reception.source === 'tun' ? this.#native.readBatch : this.#native.receiveBatch;
-    const count = read(this.fd, buffer, this.#records, LARGEST_PACKET);
+    const count = this.#native[READERS[reception.source]](this.fd, buffer, this.#records, LARGEST_PACKET, this.#spill);
     if (count < 0) reception.failed(count);
     if (count <= 0) return 0;
     this.#expectsLarge = false;
@@ -177,12 +194,15 @@ export class PacketIo {
     return count;
   }
 
-  #deliver(reception: Reception, buffer: Buffer, record: number, sinceRead: number): void {
+  #deliver(reception: Reception, batch: Buffer, record: number, sinceRead: number): void {
     const records = this.#records;
     const { virtio } = reception;
+    const length = records[record + RECORD.length] as number;
+    this.#spilled = length > LARGEST_PACKET;
+    const buffer = this.#spilled ? this.#spill : batch;
     const first = records[record + RECORD.start] as number;
-    const end = first + (records[record + RECORD.length] as number);
-    const large = end - first >= LARGE_PACKET;
+    const end = first + length;
+    const large = length >= LARGE_PACKET;
     const handedOver = large && buffer === this.#single;
     if (large) this.#expectsLarge = true;
     if (handedOver) this.#single = undefined;
@@ -199,18 +219,18 @@ export class PacketIo {
 
   #flush(): void {
     let done = 0;
-    for (const { address, bytes } of this.#waiting) {
-      const status = this.#native.send(this.fd, address, undefined, bytes, bytes.length, NO_BYTES, 0, 0);
+    for (const { length, send } of this.#waiting) {
+      const status = send();
       if (status === -EAGAIN) break;
       if (status < 0) {
-        this.#events.drop('linkSendFailed');
+        this.#events.drop(dropReason(status));
         this.onLateRefusal?.(status);
       }
-      this.#waitingBytes -= bytes.length;
+      this.#waitingBytes -= length;
       done++;
     }
     this.#waiting.splice(0, done);
-    if (this.#isFull) return;
+    if (this.isFull) return;
     this.#poll();
     if (!this.blocked) this.#events.writable();
   }

@@ -25,7 +25,7 @@ const BATCHES_BETWEEN_COUNTS = 16;
 function rawSocketsDenied(cause: unknown): LinkError {
   return new LinkError(
     'ERR_LINK_PRIVILEGE',
-    'Raw sockets need CAP_NET_RAW: use sudo (in a container, "--cap-add NET_RAW --cap-add NET_ADMIN"), or see "ebbtcp doctor".',
+    'Raw sockets need CAP_NET_RAW: use sudo (in a container, "--cap-add NET_RAW"), or see "ebbtcp doctor".',
     cause,
   );
 }
@@ -83,7 +83,7 @@ export function openPacketSocket(
       drop: drop.bind(events),
       endBatch,
     };
-    return new PacketIo(fd, counting, { source: 'packet socket', virtio: true, accept: options.accept, failed });
+    return new PacketIo(fd, counting, { source: 'socket', virtio: true, accept: options.accept, failed });
   });
   return io;
 }

@@ -1,22 +1,40 @@
+import type { Flow } from '../../stack/link.ts';
 import { IpAddress } from '../../wire/address.ts';
 import { codeOf } from '../errors.ts';
 import type { Prefix } from '../prefixes.ts';
-import { addon, READABLE } from './addon.ts';
-import { type Attribute, NetlinkSocket, parseAttributes } from './netlink.ts';
-import { AF_INET, AF_INET6, socketFamily, uint32 } from './sockets.ts';
+import { type Attribute, NetlinkSocket, NLM_F_DUMP, parseAttributes } from './netlink.ts';
+import { AF_INET, AF_INET6, settingUp, socketFamily, uint32 } from './sockets.ts';
 
 // The kernel's devices, addresses and routes, by the names of rtnetlink(7).
 
-const RTM = { NEWLINK: 16, GETLINK: 18, NEWADDR: 20, GETADDR: 22, GETROUTE: 26 };
-const NLM_F = { DUMP: 0x300, EXCL: 0x200, CREATE: 0x400 };
-const IFLA = { ADDRESS: 1, IFNAME: 3, MTU: 4, TXQLEN: 13, LINKINFO: 18, INFO_KIND: 1 };
+const RTM = { NEWLINK: 16, GETLINK: 18, NEWADDR: 20, GETADDR: 22, GETROUTE: 26, GETRULE: 34 };
+const NLM_F = { DUMP: NLM_F_DUMP, EXCL: 0x200, CREATE: 0x400 };
+const IFLA = { ADDRESS: 1, IFNAME: 3, MTU: 4, MASTER: 10, TXQLEN: 13, LINKINFO: 18, INFO_KIND: 1 };
 const IFA = { ADDRESS: 1, LOCAL: 2 };
 const IFA_F = { NODAD: 0x02, OPTIMISTIC: 0x04, TENTATIVE: 0x40 };
-const RTA = { DST: 1, OIF: 4, PREFSRC: 7, METRICS: 8 };
-const RTAX_MTU = 2;
-const RTMGRP = { LINK: 0x1, IPV4_IFADDR: 0x10, IPV6_IFADDR: 0x100 };
+const RTA = {
+  DST: 1,
+  SRC: 2,
+  OIF: 4,
+  GATEWAY: 5,
+  PRIORITY: 6,
+  PREFSRC: 7,
+  TABLE: 15,
+  MARK: 16,
+  VIA: 18,
+  ENCAP: 22,
+  UID: 25,
+  IP_PROTO: 27,
+  SPORT: 28,
+  DPORT: 29,
+};
+const RTM_F = { LOOKUP_TABLE: 0x1000, FIB_MATCH: 0x2000 };
+const FRA = { IP_PROTO: 22, SPORT_RANGE: 23, DPORT_RANGE: 24 };
+/** The multicast groups of both families, as bit masks. */
+const RTMGRP = { LINK: 0x1, IFADDR: 0x10 | 0x100, ROUTE: 0x40 | 0x400, RULE: 0x80 | 0x40000 };
 const IFF_UP = 0x1;
-const ARPHRD_ETHER = 1;
+/** Kinds of device. The last three have no link header. */
+export const ARPHRD = { ETHER: 1, PPP: 512, RAWIP: 519, NONE: 0xfffe };
 
 /** The same in every network namespace. */
 export const LOOPBACK_INDEX = 1;
@@ -26,6 +44,8 @@ export interface Device {
   readonly name: string;
   /** Such as `veth`; undefined for hardware. */
   readonly kind: string | undefined;
+  /** The index of its bridge, bond or VRF, or 0. */
+  readonly master: number;
   readonly mtu: number;
   readonly queueLength: number;
   readonly up: boolean;
@@ -37,11 +57,45 @@ interface DeviceAddress extends Prefix {
   readonly deviceIndex: number;
 }
 
+/** What is left out, or 0, plays no part in the lookup. */
+export interface RouteQuery extends Partial<Omit<Flow, 'remoteAddress'>> {
+  readonly deviceIndex?: number;
+  readonly mark?: number;
+  readonly protocol?: number;
+  readonly uid?: number;
+}
+
 export interface Route {
   readonly deviceIndex: number;
   readonly source: IpAddress | undefined;
-  /** Set where the route has an MTU of its own. */
-  readonly mtu: number | undefined;
+  /** Equal for routes that leave by the same device, to the same router, with the same encapsulation. */
+  readonly nextHop: string;
+}
+
+function portBytes(port: number): Buffer {
+  return Buffer.of(port >> 8, port & 0xff);
+}
+
+function describe(attributes: Map<number, Buffer>, types: readonly number[]): string {
+  return types.map((type) => attributes.get(type)?.toString('hex')).join();
+}
+
+function watch(groups: number, callback: () => void): NetlinkSocket {
+  const socket = new NetlinkSocket();
+  return settingUp(socket.fd, () => {
+    socket.subscribe(groups, callback);
+    return socket;
+  });
+}
+
+/** Calls back after any change to a device or an address. */
+export function watchDevices(callback: () => void): NetlinkSocket {
+  return watch(RTMGRP.LINK | RTMGRP.IFADDR, callback);
+}
+
+/** Calls back after any change that may alter a route. Those that go with their device get no notice of their own. */
+export function watchRoutes(callback: () => void): NetlinkSocket {
+  return watch(RTMGRP.LINK | RTMGRP.IFADDR | RTMGRP.ROUTE | RTMGRP.RULE, callback);
 }
 
 function addressBytes(address: IpAddress): Buffer {
@@ -69,17 +123,17 @@ function parseDevice(message: Buffer): Device {
     index: message.readInt32LE(4),
     name: toText(attributes.get(IFLA.IFNAME)) ?? '',
     kind: info && toText(parseAttributes(info, 0).get(IFLA.INFO_KIND)),
+    master: attributes.get(IFLA.MASTER)?.readUInt32LE() ?? 0,
     mtu: attributes.get(IFLA.MTU)?.readUInt32LE() ?? 0,
     queueLength: attributes.get(IFLA.TXQLEN)?.readUInt32LE() ?? 0,
     up: (message.readUInt32LE(8) & IFF_UP) !== 0,
-    mac: message.readUInt16LE(2) === ARPHRD_ETHER ? attributes.get(IFLA.ADDRESS) : undefined,
+    mac: message.readUInt16LE(2) === ARPHRD.ETHER ? attributes.get(IFLA.ADDRESS) : undefined,
   };
 }
 
 /** Reads and changes the kernel's network configuration. Reading needs no privilege. */
 export class Rtnetlink {
   readonly #socket = new NetlinkSocket();
-  #notifications: NetlinkSocket | undefined;
 
   /** For a few calls in a row. */
   static use<T>(calls: (kernel: Rtnetlink) => T): T {
@@ -136,38 +190,50 @@ export class Rtnetlink {
   }
 
   /** As `ip route get`. Throws ENETUNREACH or the like where there is no route. */
-  route(destination: IpAddress, deviceIndex?: number): Route {
-    const body = Buffer.alloc(12);
-    body.set([socketFamily(destination.family), destination.byteLength * 8]);
-    const query: Attribute[] = [[RTA.DST, addressBytes(destination)]];
-    if (deviceIndex !== undefined) query.push([RTA.OIF, uint32(deviceIndex)]);
-    const [reply = body] = this.#socket.request(RTM.GETROUTE, 0, body, query);
-    const attributes = parseAttributes(reply, 12);
+  route(destination: IpAddress, query: RouteQuery = {}): Route {
+    const attributes = parseAttributes(this.#lookUp(destination, query, 0), 12);
     const source = attributes.get(RTA.PREFSRC);
-    const metrics = attributes.get(RTA.METRICS);
     return {
       deviceIndex: attributes.get(RTA.OIF)?.readUInt32LE() ?? 0,
       source: source && toAddress(source),
-      mtu: (metrics && parseAttributes(metrics, 0).get(RTAX_MTU)?.readUInt32LE()) || undefined,
+      nextHop: describe(attributes, [RTA.OIF, RTA.GATEWAY, RTA.VIA, RTA.ENCAP]),
     };
   }
 
-  /** Calls back after any change to a device or an address. Keeps nothing alive. */
-  onChange(callback: () => void): void {
-    const socket = new NetlinkSocket();
-    this.#notifications = socket;
-    socket.subscribe(RTMGRP.LINK | RTMGRP.IPV4_IFADDR | RTMGRP.IPV6_IFADDR);
-    addon().watch(socket.fd, (events) => {
-      socket.discard();
-      // An overflow stops the polling. No matter what was lost, since the callback reads everything afresh.
-      if (events < 0) addon().poll(socket.fd, READABLE);
-      callback();
-    });
-    addon().poll(socket.fd, READABLE);
+  /** Names the entry of a routing table that the query finds. */
+  routeEntry(destination: IpAddress, query: RouteQuery): string {
+    const reply = this.#lookUp(destination, query, RTM_F.FIB_MATCH | RTM_F.LOOKUP_TABLE);
+    return `${describe(parseAttributes(reply, 12), [RTA.TABLE, RTA.DST, RTA.PRIORITY])}/${reply[1]}`;
+  }
+
+  /** Whether any rule of `ip rule` selects by these. */
+  ruleSelectors(): { ports: boolean; protocol: boolean } {
+    const rules = this.#socket
+      .request(RTM.GETRULE, NLM_F.DUMP, Buffer.alloc(12))
+      .map((rule) => parseAttributes(rule, 12));
+    const used = (selector: number) => rules.some((rule) => rule.has(selector));
+    return { ports: used(FRA.SPORT_RANGE) || used(FRA.DPORT_RANGE), protocol: used(FRA.IP_PROTO) };
   }
 
   close(): void {
     this.#socket.close();
-    this.#notifications?.close();
+  }
+
+  #lookUp(remoteAddress: IpAddress, query: RouteQuery, flags: number): Buffer {
+    const { remotePort, localAddress, localPort, deviceIndex, mark, protocol, uid } = query;
+    const bits = remoteAddress.byteLength * 8;
+    const body = Buffer.alloc(12);
+    body.set([socketFamily(remoteAddress.family), bits, localAddress ? bits : 0]);
+    // IPv6 names the table unasked, and refuses the flag.
+    body.writeUInt32LE(remoteAddress.family === 4 ? flags : flags & ~RTM_F.LOOKUP_TABLE, 8);
+    const attributes: Attribute[] = [[RTA.DST, addressBytes(remoteAddress)]];
+    if (localAddress) attributes.push([RTA.SRC, addressBytes(localAddress)]);
+    if (remotePort) attributes.push([RTA.DPORT, portBytes(remotePort)]);
+    if (localPort) attributes.push([RTA.SPORT, portBytes(localPort)]);
+    if (deviceIndex) attributes.push([RTA.OIF, uint32(deviceIndex)]);
+    if (mark) attributes.push([RTA.MARK, uint32(mark)]);
+    if (protocol) attributes.push([RTA.IP_PROTO, Buffer.of(protocol)]);
+    if (uid !== undefined) attributes.push([RTA.UID, uint32(uid)]);
+    return this.#socket.request(RTM.GETROUTE, 0, body, attributes)[0] ?? body;
   }
 }

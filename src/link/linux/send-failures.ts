@@ -1,10 +1,16 @@
 import { constants } from 'node:os';
-import type { LinkEvents } from '../../stack/link.ts';
+import type { LinkDropReason, LinkEvents } from '../../stack/link.ts';
 import { systemError } from '../errors.ts';
 
 const { EAGAIN, ENOBUFS, ENOMEM, EIO, ENETDOWN, ENETUNREACH, EHOSTUNREACH, ENXIO, ENODEV, EPERM } = constants.errno;
 const FULL = [EAGAIN, ENOBUFS, ENOMEM];
 const DOWN = [EIO, ENETDOWN, ENETUNREACH, EHOSTUNREACH, ENXIO, ENODEV];
+
+/** @param status A negative errno. */
+export function dropReason(status: number): LinkDropReason {
+  if (FULL.includes(-status)) return 'linkQueueFull';
+  return DOWN.includes(-status) ? 'linkDown' : 'linkSendFailed';
+}
 
 /** Counts each packet that the kernel refused, and logs each kind of refusal once. TCP treats them all as loss. */
 export class SendFailures {
@@ -20,16 +26,16 @@ export class SendFailures {
   /** @param status 0, or a negative errno. */
   check(status: number): void {
     if (status === 0) return;
-    const down = DOWN.includes(-status);
-    const full = FULL.includes(-status);
-    this.#events.drop(full ? 'linkQueueFull' : down ? 'linkDown' : 'linkSendFailed');
-    if (full || this.#logged.has(status)) return;
+    const reason = dropReason(status);
+    this.#events.drop(reason);
+    if (reason === 'linkQueueFull' || this.#logged.has(status)) return;
     this.#logged.add(status);
-    const cause = down
-      ? 'it is down or has no route'
-      : -status === EPERM
-        ? 'a firewall rule forbids it'
-        : 'the kernel refuses';
+    const cause =
+      reason === 'linkDown'
+        ? 'it is down or has no route'
+        : -status === EPERM
+          ? 'a firewall rule forbids it'
+          : 'the kernel refuses';
     this.#events.warn(`Cannot send on ${this.#name}: ${cause} (${systemError('send', status).code}).`);
   }
 }

@@ -4,6 +4,7 @@ import { addon } from './addon.ts';
 export const AF_INET = 2;
 export const AF_INET6 = 10;
 export const SOCK_RAW = 3;
+export const IPPROTO_IP = 0;
 export const IPPROTO_IPV6 = 41;
 /** A raw socket of this protocol sends whole IP packets, and receives nothing. */
 export const IPPROTO_RAW = 255;
@@ -27,12 +28,35 @@ export function socketAddress(family: IpFamily, port = 0): Buffer {
   return bytes;
 }
 
-export function setSocketAddress(bytes: Buffer, address: IpAddress): void {
+export function setSocketAddress(bytes: Buffer, address: IpAddress, zone: number): void {
   address.write(bytes, address.family === 4 ? 4 : 8);
+  if (address.family === 6) bytes.writeUInt32LE(zone, 24);
+}
+
+export function bindToDevice(fd: number, name: string | undefined): void {
+  if (name !== undefined) addon().setOption(fd, addon().SOL_SOCKET, addon().SO_BINDTODEVICE, Buffer.from(name));
+}
+
+/** What a socket adds to each of its route lookups. */
+export interface Scope {
+  /** Empty unless it is bound to a device. */
+  readonly deviceName: string;
+  readonly mark: number;
+}
+
+export function scopeOf(fd: number): Scope {
+  const { SOL_SOCKET, SO_BINDTODEVICE, SO_MARK } = addon();
+  const deviceName = readOption(fd, SOL_SOCKET, SO_BINDTODEVICE, 16).subarray(0, -1).toString();
+  return { deviceName, mark: readOption(fd, SOL_SOCKET, SO_MARK, 4).readUInt32LE() };
+}
+
+export function readOption(fd: number, level: number, name: number, size: number): Buffer {
+  const value = Buffer.alloc(size);
+  return value.subarray(0, addon().getSocketOption(fd, level, name, value));
 }
 
 export function setIntegerOption(fd: number, level: number, name: number, value: number): void {
-  addon().setOption(fd, level, name, uint32(value));
+  addon().setSocketOption(fd, level, name, value);
 }
 
 /** Passes the system's limit where privilege allows, and says whether it did. Otherwise takes what the limit gives. */

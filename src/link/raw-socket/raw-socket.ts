@@ -13,7 +13,9 @@ import { addon } from '../linux/addon.ts';
 import { joinPacket, MOST_WAITING_BYTES } from '../linux/packet-io.ts';
 import { checkRawSockets } from '../linux/packet-socket.ts';
 import { IPPROTO_RAW } from '../linux/sockets.ts';
+import { hasUnfinishedChecksum, presumedSegmentSize } from '../linux/unfinished.ts';
 import { checkOptionNames } from '../options.ts';
+import { asInvokingUser } from '../privileges.ts';
 
 /** The package sends one packet in each turn of the event loop, so a longer queue would only add delay. */
 const BACKPRESSURE_BYTES = 64 * 1024;
@@ -59,12 +61,6 @@ function loadPackage(): RawSocketPackage {
   }
 }
 
-/** The package does not say which packets the kernel merged or made itself, but their checksums are left like this. */
-function hasUnfinishedChecksum(segment: Buffer, { source, destination, protocol }: IpHeader): boolean {
-  const unfinished = pseudoHeaderSum(source, destination, protocol, segment.length);
-  return protocol === PROTOCOL_TCP && segment.length >= 20 && segment.readUInt16BE(16) === unfinished;
-}
-
 class RawSocketLink extends SharedAddressLink implements OpenLink {
   readonly offload = false;
   readonly #raw: RawSocketPackage;
@@ -83,7 +79,8 @@ class RawSocketLink extends SharedAddressLink implements OpenLink {
     addresses: readonly InterfaceAddress[],
     events: LinkEvents,
   ) {
-    super(options, addresses, events);
+    super(options, 'destination', addresses, events);
+    this.owning({ close: () => this.#closeSockets() });
     this.#raw = raw;
     this.#events = events;
     try {
@@ -102,6 +99,7 @@ class RawSocketLink extends SharedAddressLink implements OpenLink {
       this.#events.drop(sender ? 'linkQueueFull' : 'linkSendFailed');
       return !this.#blocked;
     }
+    if (this.clearedSource(packet) === undefined) return !this.#blocked;
     const bytes = joinPacket(packet);
     this.#unsentBytes += bytes.length;
     this.#blocked ||= this.#unsentBytes >= BACKPRESSURE_BYTES;
@@ -134,7 +132,7 @@ class RawSocketLink extends SharedAddressLink implements OpenLink {
     await super.close();
   }
 
-  protected closeSockets(): void {
+  #closeSockets(): void {
     clearInterval(this.#idlePoll);
     for (const socket of [...this.#receivers.splice(0), ...this.#senders.values()]) socket.close();
     this.#senders.clear();
@@ -166,7 +164,7 @@ class RawSocketLink extends SharedAddressLink implements OpenLink {
 
   #openSocket(family: IpFamily, protocol: number): RawSocket {
     const addressFamily = this.#raw.AddressFamily[family === 4 ? 'IPv4' : 'IPv6'];
-    const socket = this.#raw.createSocket({ addressFamily, protocol, bufferSize: MAX_IP_LENGTH });
+    const socket = asInvokingUser(() => this.#raw.createSocket({ addressFamily, protocol, bufferSize: MAX_IP_LENGTH }));
     socket.on('error', () => this.#events.drop('linkMalformed'));
     const name = this.device && Buffer.from(this.device.name);
     if (name) socket.setOption(addon().SOL_SOCKET, addon().SO_BINDTODEVICE, name, name.length);
@@ -202,14 +200,9 @@ class RawSocketLink extends SharedAddressLink implements OpenLink {
     const payload = packet.subarray(ip.payloadStart, ip.payloadEnd);
     if (!this.#mayBeOurs(payload, ip.protocol)) return;
     const unfinished = hasUnfinishedChecksum(payload, ip);
-    this.#events.receive(packet, 0, packet.length, unfinished, unfinished ? this.#segmentSize(packet, ip) : 0, 0);
+    const size = unfinished ? presumedSegmentSize(payload, ip.payloadStart, this.mtuFor(ip.source)) : 0;
+    this.#events.receive(packet, 0, packet.length, unfinished, size, 0);
     this.#events.endBatch();
-  }
-
-  /** A packet that exceeds the MTU was merged, presumably from full segments. */
-  #segmentSize(packet: Buffer, ip: IpHeader): number {
-    const mtu = packet.length > this.mtu ? this.mtuFor(ip.source) : Infinity;
-    return packet.length > mtu ? mtu - ip.payloadStart - (packet.readUInt8(ip.payloadStart + 12) >> 4) * 4 : 0;
   }
 
   #onSent(length: number, error: Error | null): void {

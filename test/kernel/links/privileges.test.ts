@@ -5,7 +5,7 @@ import { expectEcho, kernelConnect, kernelEchoServer, nodeScript } from './suppo
 const AS_IF_BY_SUDO = { env: { SUDO_UID: '65534', SUDO_GID: '65534', SUDO_USER: 'nobody' } };
 
 describeKernel('dropPrivileges()', ['root', 'nft'], () => {
-  it('leaves no capability in any thread, and connections still work, on ports that are used again', async () => {
+  it('leaves no capability in any thread, and connections still work, as many as are wanted', async () => {
     const { client, server } = await overNat();
     await kernelEchoServer(server);
     const script = nodeScript(`
@@ -36,7 +36,7 @@ describeKernel('dropPrivileges()', ['root', 'nft'], () => {
         'CapEff: 0000000000000000',
       ],
       replies: Array(20).fill('hello'),
-      atOnce: ['connected', 'connected', 'connected', 'connected', 'EADDRNOTAVAIL'],
+      atOnce: Array(5).fill('connected'),
     });
   });
 });

@@ -20,7 +20,7 @@ describe.runIf(process.platform === 'linux')('the addon', () => {
 
   it('rejects a call that lacks its arguments', () => {
     const functions = Object.entries(addon()).filter(
-      ([name, value]) => typeof value === 'function' && name !== 'openEpoll',
+      ([name, value]) => typeof value === 'function' && !['openEpoll', 'clearAmbient'].includes(name),
     );
     expect(functions.length).toBeGreaterThan(10);
     for (const [name] of functions) expect(() => call(name as keyof Addon), name).toThrow(rejected);
@@ -61,8 +61,14 @@ describe.runIf(process.platform === 'linux')('the addon', () => {
       ['receiveBatch', fd, bytes, new Uint8Array(64), 16],
       ['receiveBatch', fd, 'text', records, 1],
       ['bind', fd, Buffer.alloc(129)],
-      ['setOption', fd, addon().SOL_SOCKET, addon().SO_RCVBUF, Buffer.alloc(257)],
+      ['setOption', fd, addon().SOL_SOCKET, addon().SO_BINDTODEVICE, Buffer.alloc(257)],
       ['setOption', fd, addon().SOL_SOCKET, 26, bytes],
+      ['connect', fd, Buffer.alloc(129)],
+      ['sendBurst', fd, bytes, Buffer.alloc(28), 0, bytes, 16, bytes, 1],
+      ['sendBurst', fd, bytes, bytes, 0, bytes, 17, bytes, 1],
+      ['sendBurst', fd, bytes, bytes, 0, bytes, 16, bytes, 0],
+      ['probeMtu', fd, Buffer.alloc(15), Buffer.alloc(15)],
+      ['asUser', 1, 1, bytes, {}],
       ['attachFilter', fd, Buffer.alloc(7)],
       ['attachFilter', fd, Buffer.alloc(8 * 4097)],
       ['openTun', 'sixteen-letters!', true],
@@ -90,6 +96,6 @@ describe.runIf(process.platform === 'linux')('the addon', () => {
   });
 
   it("throws a failed system call with Node's fields", () => {
-    expect(() => addon().shutdown(fd)).toThrow(expect.objectContaining({ syscall: 'shutdown', errno: -95 }));
+    expect(() => addon().listen(fd)).toThrow(expect.objectContaining({ syscall: 'listen', errno: -95 }));
   });
 });

@@ -1,7 +1,9 @@
 import { codeOf } from '../../link/errors.ts';
+import { invokingUser } from '../../link/privileges.ts';
 import { resolveSettings, type TcpOptions, withStrict } from '../../tcp/options.ts';
 import { openRecorder } from '../../trace/recorder.ts';
 import { Failure } from './failure.ts';
+import { fallingBack } from './fall-back.ts';
 import { type NetworkFlags, stackOnlyFlag } from './flags.ts';
 import { kernelSockets } from './kernel-sockets.ts';
 import { createLogger } from './log.ts';
@@ -31,7 +33,11 @@ export async function withNetwork(flags: NetworkFlags, work: Work): Promise<void
   try {
     await withStack(flags, { link: 'hostInterface', background }, ({ stack, ...running }) => {
       opened = true;
-      return work({ ...running, way: { tcp: 'stack', givesWay: Boolean(background) }, connect: stack.connect });
+      const way = { tcp: 'stack', givesWay: Boolean(background) } as const;
+      const network = { ...running, way, connect: stack.connect };
+      // With --keep-privilege a kernel socket would be root's, and so escape the rules for the user.
+      if (needsStack || (flags.keepPrivilege && invokingUser())) return work(network);
+      return work(fallingBack(network, (reason) => kernelSockets({ background, logger: running.logger, reason })));
     });
   } catch (cause) {
     const reason = REASONS[codeOf(cause)];

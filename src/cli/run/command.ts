@@ -1,6 +1,5 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import { proxyEnvironment } from '../../apps/proxy/environment.ts';
 import { codeOf } from '../../link/errors.ts';
@@ -9,6 +8,7 @@ import type { RelayFlags } from '../proxy/flags.ts';
 import { Failure } from '../shared/failure.ts';
 import { authority } from '../shared/listening.ts';
 import { exitCodeFor } from '../shared/signals.ts';
+import { describeProcess, prepareHandOver } from './hand-over.ts';
 
 const FORWARDED = ['SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGHUP', 'SIGUSR1', 'SIGUSR2'] as const;
 
@@ -16,9 +16,11 @@ const FORWARDED = ['SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGHUP', 'SIGUSR1', 'SIGUSR2
 const GRACE = 3000;
 
 export function run(command: string, args: string[], flags: RelayFlags): Promise<void> {
+  const environment = flags.keepPrivilege ? () => process.env : prepareHandOver();
   return withProxy(flags, { host: '127.0.0.1', port: 0 }, async (service) => {
     const { address, port } = service.address;
-    const env = { ...process.env, ...proxyEnvironment(authority(address, port), process.env) };
+    const own = environment();
+    const env = { ...own, ...proxyEnvironment(authority(address, port), own) };
     process.exitCode = await runToEnd(command, args, env);
     await service.stop(GRACE);
   });
@@ -47,9 +49,8 @@ async function runToEnd(command: string, args: string[], env: NodeJS.ProcessEnv)
   }
 }
 
-/** Whether this process is on a terminal, and in its foreground process group: proc_pid_stat(5). */
+/** Whether this process is on a terminal, and in its foreground process group. */
 function isInForeground(): boolean {
-  const stat = readFileSync('/proc/self/stat', 'utf8');
-  const [, , group, , , foregroundGroup] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+  const { group, foregroundGroup } = describeProcess('self');
   return [0, 1, 2].some(isatty) && group === foregroundGroup;
 }

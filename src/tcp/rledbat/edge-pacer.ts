@@ -45,6 +45,6 @@ export class EdgePacer {
   /** When to offer more of what is being held back; Infinity if nothing is. */
   deadline(rcvNxt: number, rlwnd: number): number {
     const lacking = this.#step + 1 - this.#credit;
-    return lacking >= 1 && rlwnd > this.limit(rcvNxt) ? this.#time + lacking / this.#rate : Infinity;
+    return lacking >= 1 && this.#rate > 0 && rlwnd > this.limit(rcvNxt) ? this.#time + lacking / this.#rate : Infinity;
   }
 }

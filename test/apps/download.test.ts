@@ -9,95 +9,14 @@ import {
   symlinkSync,
   writeFileSync,
 } from 'node:fs';
-import type { IncomingHttpHeaders, IncomingMessage, RequestListener, ServerResponse } from 'node:http';
-import { connect, createServer, type Socket } from 'node:net';
+import type { RequestListener } from 'node:http';
+import { createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
-import { PassThrough } from 'node:stream';
-import { buffer } from 'node:stream/consumers';
+import { Writable } from 'node:stream';
 import { describe, expect, test } from 'vitest';
 import { parseDestination } from '../../src/apps/download/destination.ts';
-import { type DownloadOptions, download } from '../../src/apps/download/download.ts';
-import { parseUrl } from '../../src/apps/download/input.ts';
-import { temporaryFolder } from '../support/network-host.ts';
-import { content, httpOrigin, listening, sha256 } from '../support/origin.ts';
-
-const A = content(300_000, 'a');
-const B = content(300_000, 'b');
-const JUNE = 'Mon, 01 Jun 2026 10:00:00 GMT';
-
-interface Behaviour {
-  body?: Buffer;
-  headers?: Record<string, string>;
-  /** Close after this many bytes of the response's body. */
-  cut?: number;
-  ignore?: 'range' | 'if-range';
-  /** Send at most this much of a range. */
-  cap?: number;
-  /** Start a range this far from where it was asked to. */
-  shift?: number;
-}
-
-function respond(request: IncomingMessage, response: ServerResponse, behaviour: Behaviour): void {
-  const { body = A, headers = { etag: '"a"' }, cut, ignore, cap = Infinity, shift = 0 } = behaviour;
-  const asked = /^bytes=(\d+)-$/.exec(request.headers.range ?? '');
-  const fresh = ignore === 'if-range' || Object.values(headers).includes(String(request.headers['if-range']));
-  const ranged = asked && fresh && ignore !== 'range';
-  const start = ranged ? Number(asked[1]) + shift : 0;
-  const part = ranged ? body.subarray(start, Math.min(body.length, start + cap)) : body;
-  if (ranged) response.setHeader('content-range', `bytes ${start}-${start + part.length - 1}/${body.length}`);
-  response.writeHead(ranged ? (part.length > 0 ? 206 : 416) : 200, { ...headers, 'content-length': part.length });
-  if (cut === undefined) response.end(part);
-  else response.write(part.subarray(0, cut), () => request.socket.end());
-}
-
-/** A server that answers each request by the next step, and repeats the last. */
-async function scene(...steps: (Behaviour | RequestListener)[]) {
-  const requests: IncomingHttpHeaders[] = [];
-  const origin = await httpOrigin((request, response) => {
-    const step = steps[Math.min(requests.push(request.headers), steps.length) - 1] ?? {};
-    if (typeof step === 'function') step(request, response);
-    else respond(request, response, step);
-  });
-  const folder = temporaryFolder();
-  const path = join(folder, 'big.iso');
-  const get = (options: Partial<DownloadOptions> = {}, url = `${origin}/big.iso`) =>
-    download(parseUrl(url), {
-      connect,
-      destination: parseDestination(folder),
-      retries: 3,
-      backoff: 1,
-      timeout: 20_000,
-      ...options,
-    });
-  const ranges = () => requests.map((each) => each.range);
-  return {
-    origin,
-    folder,
-    path,
-    get,
-    requests,
-    ranges,
-    files: () => readdirSync(folder),
-    saved: () => sha256(readFileSync(path)),
-  };
-}
-
-/** Stops the download, as Ctrl-C does, once it holds `size` bytes. */
-function stopAt(size: number): Partial<DownloadOptions> {
-  const controller = new AbortController();
-  return { signal: controller.signal, onProgress: (held) => held >= size && controller.abort() };
-}
-
-const stall: RequestListener = (_, response) =>
-  response.writeHead(200, { etag: '"a"', 'content-length': A.length }).write(A.subarray(0, 100_000));
-const redirect =
-  (location: string): RequestListener =>
-  (_, response) =>
-    response.writeHead(302, { location }).end();
-const status =
-  (code: number, headers = {}): RequestListener =>
-  (_, response) =>
-    response.writeHead(code, headers).end('no');
+import { listening, sha256 } from '../support/origin.ts';
+import { A, always, B, type Behaviour, JUNE, redirect, scene, stall, status, stopAt } from './scene.ts';
 
 describe('a plain download', () => {
   test.each<[string, Behaviour | RequestListener, Buffer]>([
@@ -106,7 +25,7 @@ describe('a plain download', () => {
     ['that is empty', { body: Buffer.alloc(0) }, Buffer.alloc(0)],
   ])('%s leaves the file and nothing else', async (_, step, body) => {
     const { get, path, files, saved } = await scene(step);
-    expect(await get({ sha256: sha256(body) })).toEqual({ path, bytes: body.length, sha256: sha256(body) });
+    expect(await get({ sha256: sha256(body) })).toMatchObject({ path, bytes: body.length, sha256: sha256(body) });
     expect([files(), saved()]).toEqual([['big.iso'], sha256(body)]);
   });
 
@@ -124,11 +43,11 @@ describe('a plain download', () => {
     expect([requests.length, files()]).toEqual([5, []]);
   });
 
-  test('a request that ends with neither a response nor an error lets go of everything', async () => {
+  test('a response that switches protocols lets go of everything', async () => {
     const { get } = await scene(status(101, { connection: 'upgrade', upgrade: 'other' }));
     const { signal } = new AbortController();
-    await expect(get({ retries: 0, signal })).rejects.toThrow(/closed without an answer/);
-    expect(getEventListeners(signal, 'abort')).toEqual([]);
+    await expect(get({ retries: 0, signal })).rejects.toThrow(/switches protocols/);
+    await expect.poll(() => getEventListeners(signal, 'abort')).toEqual([]);
   });
 
   test('the wait doubles, and obeys Retry-After', async () => {
@@ -150,7 +69,7 @@ describe('resuming', () => {
       const { get, files, saved, requests } = await scene(start, { headers: headers as Record<string, string> });
       await expect(get(stopAt(100_000))).rejects.toThrow(/abort/);
       expect(files()).toEqual(['big.iso.ebbtcp.json', 'big.iso.ebbtcp.part']);
-      await get({ sha256: sha256(A) });
+      await get();
       expect(requests[1]).toMatchObject({ range: 'bytes=95904-', 'if-range': headers['last-modified'] ?? '"a"' });
       expect([files(), saved()]).toEqual([['big.iso'], sha256(A)]);
     },
@@ -178,7 +97,8 @@ describe('resuming', () => {
       Buffer.concat([B.subarray(0, 9), A.subarray(9)]),
     ],
     ['the file changed under the same ETag', { body: B }, B],
-    ['the file shrank under the same ETag', { body: B.subarray(0, 500) }, B.subarray(0, 500)],
+    ['a new version has another length', { body: B.subarray(9), headers: { etag: '"b"' } }, B.subarray(9)],
+    ['the range starts early', { shift: -1000 }, A],
     ['Range is ignored', { ignore: 'range' }, A],
     ['the range starts elsewhere', { shift: 1000 }, A],
     ['ranges are cut short', { cap: 50_000 }, A],
@@ -220,19 +140,20 @@ describe('resuming', () => {
 
   test('to a stream repeats no byte, and fails if it would have to', async () => {
     const { get } = await scene({ cut: 100_000 }, {}, { cut: 100_000 }, { ignore: 'range' });
-    const stream = new PassThrough();
-    const [received] = await Promise.all([buffer(stream), get({ destination: { kind: 'stream', stream } })]);
-    expect(sha256(received)).toBe(sha256(A));
-    await expect(get({ destination: { kind: 'stream', stream: new PassThrough().resume() } })).rejects.toThrow(
-      /cannot be resumed/,
-    );
+    const received: Buffer[] = [];
+    const write = (chunk: Buffer, _: unknown, done: () => void) =>
+      received.push(Buffer.from(chunk)) && setImmediate(done);
+    await get({ destination: { kind: 'stream', stream: new Writable({ write }) } });
+    expect(sha256(Buffer.concat(received))).toBe(sha256(A));
+    const again = get({ destination: { kind: 'stream', stream: new Writable({ write }) } });
+    await expect(again).rejects.toThrow(/cannot be resumed/);
   });
 
   test('from the sample of version 1 trusts only what was synced, since it is from another boot', async () => {
     const { get, origin, path, saved, ranges } = await scene({});
     copyFileSync(new URL('samples/resume-v1.json', import.meta.url), `${path}.ebbtcp.json`);
     writeFileSync(`${path}.ebbtcp.part`, Buffer.concat([A.subarray(0, 100_000), Buffer.alloc(50_000)]));
-    await get({ connect: () => connect(Number(new URL(origin).port), '127.0.0.1') }, 'http://example.test/big.iso');
+    await get({ connect: always(origin) }, 'http://example.test/big.iso');
     expect([ranges(), saved()]).toEqual([['bytes=95904-'], sha256(A)]);
   });
 
@@ -321,7 +242,7 @@ describe('redirects', () => {
   });
 
   test.each([
-    ['/big.iso', /more than 20 times/],
+    ['/big.iso', /more than 50 times/],
     ['ftp://example.test/x', /redirects to "ftp:/],
   ])('to %s fail', async (location, message) => {
     await expect((await scene(redirect(location))).get()).rejects.toThrow(message);

@@ -4,9 +4,11 @@ import { join } from 'node:path';
 import { rootCertificates } from 'node:tls';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { readSha256 } from '../../src/apps/download/checksums.ts';
 import { nameFromDisposition, nameFromUrl } from '../../src/apps/download/file-name.ts';
-import { parseHeaders, parseSha256, parseUrl, readCertificates } from '../../src/apps/download/input.ts';
+import { parseHeaders, parseUrl, readCertificates } from '../../src/apps/download/input.ts';
 import { formatResumeFile, parseResumeFile, type ResumeRecord } from '../../src/apps/download/resume-file.ts';
+import { Target } from '../../src/apps/http/target.ts';
 import { temporaryFolder } from '../support/network-host.ts';
 
 test.each([
@@ -50,8 +52,8 @@ test.each([
 
 test('checksums as people paste them', () => {
   const sum = 'ab'.repeat(32);
-  for (const text of [sum.toUpperCase(), `sha256:${sum}`, `${sum}  big.iso\r\n`]) expect(parseSha256(text)).toBe(sum);
-  for (const text of [sum.slice(1), `${sum}0`]) expect(() => parseSha256(text)).toThrow(/64 hexadecimal/);
+  for (const text of [sum.toUpperCase(), `sha256:${sum}`, `${sum}  big.iso\r\n`]) expect(readSha256(text)).toBe(sum);
+  for (const text of [sum.slice(1), `${sum}0`]) expect(() => readSha256(text)).toThrow(/64 hexadecimal/);
 });
 
 test('headers', () => {
@@ -81,4 +83,14 @@ test('a resume file is written as the sample is, and no change to it makes the p
     if (typeof record === 'object') expect(parseResumeFile(Buffer.from(formatResumeFile(record)))).toEqual(record);
   });
   fc.assert(survives, { seed: 1, numRuns: 300 });
+});
+
+test.each([
+  ["?sig=a'b&c=%zz|{}", "/d/e?sig=a'b&c=%zz|{}"],
+  ['../%2e%2e/./a\\b^`"<>?', '/%2e%2e/a\\b^`"<>?'],
+  ['//other.test//a b\xe9#c', '//a%20b%E9'],
+  ['HTTP://other.test?x', '/?x'],
+  ['#top', '/d/e?f'],
+])('the reference %j is asked for as %s', (reference, path) => {
+  expect(Target.resolve(reference, parseUrl('a.test/d/e?f'))?.path).toBe(path);
 });

@@ -3,6 +3,7 @@ import { connect, createServer } from 'node:net';
 import { text } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import type { Connect } from '../../src/apps/http/connect.ts';
 import { proxyEnvironment } from '../../src/apps/proxy/environment.ts';
 import { startProxy } from '../../src/apps/proxy/proxy.ts';
 import { parseRequest } from '../../src/apps/proxy/socks.ts';
@@ -12,11 +13,11 @@ import { converse, httpOrigin, listening, serviceOnLoopback } from '../support/o
 /** Whatever host is asked for, it connects on loopback. */
 async function proxy(limits: Partial<ServiceLimits> = {}) {
   const hosts: string[] = [];
-  const dial: Parameters<typeof startProxy>[0] = (options) => {
+  const dial: Connect = (options) => {
     hosts.push(options.host);
     return connect({ ...options, host: '127.0.0.1' });
   };
-  return { hosts, ...(await serviceOnLoopback((options) => startProxy(dial, options), limits)) };
+  return { hosts, ...(await serviceOnLoopback((options) => startProxy({ connect: dial }, options), limits)) };
 }
 
 /** Answers only once its client has finished, so it needs a half-close to be passed on. */
@@ -82,8 +83,8 @@ test('plain HTTP passes on bodies and end-to-end fields, over one connection to 
   );
   expect(answers.match(/Set-Cookie: a=1\r\nSet-Cookie: b=2/g)).toHaveLength(2);
   expect(seen).toEqual([
-    ['/a/../b', 'hi', ['Host', 'Via', 'Transfer-Encoding', 'Connection']],
-    ['/?q', '', ['Host', 'X-Kept', 'Via', 'Connection']],
+    ['/a/../b', 'hi', ['Host', 'Via', 'Transfer-Encoding']],
+    ['/?q', '', ['Host', 'X-Kept', 'Via']],
   ]);
   expect(hosts).toHaveLength(1);
 });
@@ -120,7 +121,61 @@ test('a SOCKS request is understood at its last byte, and no sooner', () => {
 test("the proxy variables keep the user's exceptions", () => {
   expect(proxyEnvironment('127.0.0.1:9', { NO_PROXY: 'a.test, localhost' })).toMatchObject({
     HTTPS_PROXY: 'http://127.0.0.1:9',
-    all_proxy: 'socks5h://127.0.0.1:9',
+    all_proxy: 'http://127.0.0.1:9',
     no_proxy: 'a.test,localhost,127.0.0.1,::1',
   });
+});
+
+/** A server that answers the first bytes of each connection, and keeps them. */
+async function rawServer(answer: string) {
+  const heard: string[] = [];
+  const server = createServer((socket) =>
+    socket.once('data', (head) => heard.push(head.toString('latin1')) && socket.end(answer, 'latin1')),
+  );
+  return { heard, origin: `http://a.test:${await listening(server)}` };
+}
+
+test('targets, reasons and values pass byte for byte, in both directions', async () => {
+  const odd = '\xc3\xa0\xe9\x01\xa0';
+  const disposition = `Content-Disposition: attachment; filename=${odd}\r\n`;
+  const { heard, origin } = await rawServer(`HTTP/1.1 200 ${odd}\r\nContent-Length: 2\r\n${disposition}\r\nok`);
+  const path = "/%2e/\xc3\xa0?a='\xff";
+  const request = `POST ${origin}${path} HTTP/1.1\r\nContent-Length: 0\r\n${disposition}\r\n`;
+  const answer = await converse((await proxy()).port, Buffer.from(request, 'latin1'));
+  expect(answer).toContain(`HTTP/1.1 200 ${odd}\r\n${disposition}Content-Length: 2\r\n`);
+  expect(heard[0]).toContain(`POST ${path} HTTP/1.1\r\nHost: ${origin.slice(7)}\r\n${disposition}`);
+});
+
+test.each([
+  'Content-Length: 3\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n',
+  'Content-Length: 1\r\nContent-Length: 1\r\n\r\na',
+  'Content-Length: +1\r\n\r\na',
+  'Content-Length:\r\n\r\n',
+  'Content-Length : 1\r\n\r\na',
+  'Transfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n',
+  'A: 1\nContent-Length: 1\r\n\r\na',
+  'A: 1\rContent-Length: 1\r\n\r\na',
+  'A: 1\r\n Content-Length: 1\r\n\r\na',
+  'Transfer-Encoding: chunked\r\n\r\n1\na\r\n0\r\n\r\n',
+  'Transfer-Encoding: chunked\r\n\r\n1\r\nab\r\n0\r\n\r\n',
+  'Transfer-Encoding: chunked\r\n\r\n1;x\ny\r\na\r\n0\r\n\r\n',
+])('a request that goes on with %j is refused', async (rest) => {
+  const origin = await httpOrigin((request, response) => request.resume().on('end', () => response.end()));
+  const answer = await converse((await proxy()).port, `POST ${origin}/ HTTP/1.1\r\n${rest}`);
+  expect(answer.match(/^HTTP\/1.1 \d+/gm)).toEqual(['HTTP/1.1 400']);
+});
+
+test('what a server sends beyond its response does not answer the next request', async () => {
+  const whole = (body: string) => `HTTP/1.1 200 OK\r\nContent-Length: 4\r\n\r\n${body}`;
+  const { origin } = await rawServer(whole('good') + whole('evil'));
+  const answers = await converse((await proxy()).port, `GET ${origin}/ HTTP/1.1\r\n\r\n`.repeat(2));
+  expect(answers.match(/good|evil/g)).toEqual(['good', 'good']);
+});
+
+test('a client that expects 100 hears it from the server', async () => {
+  const origin = await httpOrigin((request, response) => request.pipe(response));
+  const client = connect((await proxy()).port, '127.0.0.1');
+  client.write(`PUT ${origin}/ HTTP/1.1\r\nExpect: 100-continue\r\nContent-Length: 2\r\n\r\n`);
+  expect(String(await once(client, 'data'))).toMatch(/^HTTP\/1.1 100 /);
+  expect(await text(client.end('hi'))).toMatch(/^HTTP\/1.1 200 .*\r\nhi\r\n0\r\n\r\n$/s);
 });

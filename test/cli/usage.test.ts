@@ -21,11 +21,17 @@ function ebbtcp(args: string, env = {}): Promise<{ code: unknown; stdout: string
 
 test.each([
   ['gte', /Unknown command 'gte'; did you mean get\?/],
-  ['get', /Missing required argument 'url'; see "ebbtcp get --help"/],
+  ['get', /There is no URL; give one, or a list of them with -i/],
+  ['run', /Missing required argument 'command'; see "ebbtcp run --help"/],
   ['get a.test b.test -o file', /give -o a folder/],
   ['get a.test -o ', /-o is empty/],
   ['get a.test --sha256 12', /64 hexadecimal digits/],
   ['get a.test --target fast', /--target: "fast" is not a duration/],
+  ['get a.test --target 200', /--target: "200" .* at most 100ms/],
+  ['run --target 0 true', /--target: "0" /],
+  ['get a.test b.test --sha256 '.padEnd(91, '0'), /give it a file such as SHA256SUMS/],
+  ['get a.test -i /no/list', /\/no\/list cannot be read/],
+  ['proxy --proxy ftp://ann:secret@a.test', /^ebbtcp: --proxy names no proxy(?!.*secret)/],
   ['get a.test --timeout 2 min', /--timeout: .* write 2min, or use quotes/],
   ['sim bulk --rate 20 Mbit/s', /--rate: .* write 20Mbit\/s, or use quotes/],
   ['get a.test --gateway 10.0.0.1', /add --interface and --address/],

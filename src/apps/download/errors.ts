@@ -1,5 +1,6 @@
 import { dirname } from 'node:path';
 import { codeOf } from '../../link/errors.ts';
+import { HandshakeError, Malformed, ProxyError } from '../http/errors.ts';
 
 export type DownloadFailure = 'usage' | 'network' | 'tls' | 'http' | 'checksum' | 'file';
 
@@ -12,8 +13,9 @@ interface Retry {
 
 export class DownloadError extends Error {
   readonly kind: DownloadFailure;
-  /** The message without its remedy. */
+  /** The two halves of the message. */
   readonly problem: string;
+  readonly remedy: string;
   /** Set if the trouble may pass. */
   readonly retry: Retry | undefined;
 
@@ -21,6 +23,7 @@ export class DownloadError extends Error {
     super(`${problem}; ${remedy}.`);
     this.kind = kind;
     this.problem = problem;
+    this.remedy = remedy;
     this.retry = retry;
   }
 }
@@ -29,11 +32,17 @@ export function interruption(problem: string): DownloadError {
   return new DownloadError('network', problem, 'run the same command again to resume', {});
 }
 
-export function networkError(error: Error, url: URL): DownloadError {
-  if (error instanceof DownloadError) return error;
+/** `patience` is the silence, in words, after which a connection is given up. */
+export function networkError(error: Error, url: URL, patience: string): DownloadError {
+  if (error instanceof HandshakeError) return tlsError(error.cause, url);
+  if (error instanceof Malformed) {
+    const problem = `${url.host} did not answer in valid HTTP (${error.message})`;
+    return new DownloadError('http', problem, 'check the scheme and port');
+  }
   const code = codeOf(error);
   const noContact = (problem: string, remedy: string) =>
     new DownloadError('network', problem, remedy, { onlyAfterContact: true });
+  if (error instanceof ProxyError) return noContact(error.message, error.remedy);
   // The stack knows more than the code says: that there is no route, say.
   if (error.cause instanceof Error) {
     const [problem = '', remedy = 'check the address and the link'] = error.cause.message
@@ -52,21 +61,18 @@ export function networkError(error: Error, url: URL): DownloadError {
     case 'ENETDOWN':
     case 'ETIMEDOUT':
       return noContact(`${url.host} cannot be reached (${code})`, 'check the address and the network');
+    case 'ERR_SILENCE':
+      return interruption(`${url.host} sent nothing for ${patience}`);
     case 'ECONNRESET':
     case 'ECONNABORTED':
     case 'EPIPE':
       return interruption(`The connection to ${url.host} broke off`);
   }
-  if (code.startsWith('HPE_')) {
-    return new DownloadError('http', `${url.host} did not answer in valid HTTP (${code})`, 'check the scheme and port');
-  }
   return noContact(`The connection to ${url.host} failed (${error.message.replace(/\.$/, '')})`, 'check the URL');
 }
 
-/** For a failure between the TCP handshake and the end of the TLS one. */
-export function tlsError(error: Error, url: URL): DownloadError {
+function tlsError(error: Error, url: URL): DownloadError {
   const code = codeOf(error);
-  if (error instanceof DownloadError || /^E(CONN|PIPE|TIMEDOUT|HOST|NET)/.test(code)) return networkError(error, url);
   if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') {
     return new DownloadError('tls', `The certificate of ${url.host} is for another name`, 'use the name that it holds');
   }

@@ -1,21 +1,31 @@
-import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { extname } from 'node:path';
-import { unescape as decodeLeniently } from 'node:querystring';
 import { parse as parseDisposition } from 'content-disposition';
+import { percentDecode, textOf } from '../http/bytes.ts';
 
 /** Leaves room for our suffixes within the usual limit of 255 bytes. */
 const MAX_NAME_BYTES = 230;
 
+/** The names that one run has given out in a folder. As in wget, a second URL that wants `a` gets `a.1`. */
+export class FileNames {
+  readonly #owners = new Map<string, string>();
+
+  claim(wanted: string, url: string): string {
+    let name = wanted;
+    for (let number = 1; (this.#owners.get(name) ?? url) !== url; number++) name = `${wanted}.${number}`;
+    this.#owners.set(name, url);
+    return name;
+  }
+}
+
 export function nameFromUrl(url: URL): string | undefined {
-  return safeName(decodeLeniently(url.pathname.slice(url.pathname.lastIndexOf('/') + 1)));
+  return safeName(textOf(percentDecode(url.pathname.slice(url.pathname.lastIndexOf('/') + 1))));
 }
 
 export function nameFromDisposition(header: string | undefined): string | undefined {
   if (!header) return undefined;
-  // Node reads header bytes as Latin-1, but many servers send a name in plain UTF-8.
-  const bytes = Buffer.from(header, 'latin1');
-  const name = parseDisposition(isUtf8(bytes) ? bytes.toString() : header).parameters.filename;
+  // Many servers send a name in plain UTF-8.
+  const name = parseDisposition(textOf(header)).parameters.filename;
   return name ? safeName(name) : undefined;
 }
 

@@ -1,8 +1,10 @@
 import { X509Certificate } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import { isIPv6 } from 'node:net';
 import { codeOf } from '../../link/errors.ts';
+import { bytesOf } from '../http/bytes.ts';
+import { Target } from '../http/target.ts';
 import { DownloadError } from './errors.ts';
 
 /** In text that may be no valid URL, where a password can hold any character. */
@@ -13,7 +15,7 @@ function invalid(problem: string, remedy: string): DownloadError {
 }
 
 /** A URL as people paste it: spaces, accents and a missing scheme are fine. */
-export function parseUrl(text: string): URL {
+export function parseUrl(text: string): Target {
   const trimmed = text.trim();
   const full = /^[a-z][a-z\d+.-]*:\/\//i.test(trimmed) ? trimmed : `http://${trimmed}`;
   const shown = JSON.stringify(text.replace(CREDENTIALS, ''));
@@ -23,13 +25,12 @@ export function parseUrl(text: string): URL {
   if (!URL.canParse(full) && URL.canParse(full.replace(CREDENTIALS, ''))) {
     throw invalid(`The password for ${shown} holds / ? # or \\`, 'write those as %2F %3F %23 and %5C');
   }
+  const url = Target.resolve(bytesOf(full));
   // A path or a mistyped scheme would otherwise pass for a host name.
-  if (!URL.canParse(full) || /^([/.]|https?(\/|:(?!\/\/)))/i.test(trimmed)) {
+  if (!url || /^([/.]|https?(\/|:(?!\/\/)))/i.test(trimmed)) {
     throw invalid(`${shown} is not a URL`, 'write it like https://example.org/file.iso');
   }
-  const url = new URL(full);
   if (!isHttp(url)) throw invalid(`${shown} is not an HTTP URL`, 'use one that starts with http:// or https://');
-  url.hash = '';
   return url;
 }
 
@@ -42,11 +43,13 @@ export function publicUrl(url: URL): string {
   return url.origin + url.pathname + url.search;
 }
 
-/** Takes either case, a `sha256:` prefix, or a whole line from sha256sum. */
-export function parseSha256(text: string): string {
-  const digits = /^\s*(?:sha-?256[:=]\s*)?([\da-f]{64})(?:\s.*)?$/is.exec(text)?.[1];
-  if (!digits) throw invalid(`${JSON.stringify(text)} is not a SHA-256 sum`, 'give --sha256 its 64 hexadecimal digits');
-  return digits.toLowerCase();
+/** The file that a flag names. */
+export function readInput(path: string, flag: string): Buffer {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw invalid(`${path} cannot be read (${codeOf(error)})`, `give ${flag} a file that you can read`);
+  }
 }
 
 /** From `Name: value` lines. Names come back in lower case, and the values of a repeated name joined. */
@@ -55,8 +58,7 @@ export function parseHeaders(lines: readonly string[]): Record<string, string> {
   for (const line of lines) {
     const colon = line.indexOf(':');
     const name = line.slice(0, Math.max(colon, 0)).trim().toLowerCase();
-    // Node sends one byte for each character, and servers expect UTF-8.
-    const value = Buffer.from(line.slice(colon + 1).trim()).toString('latin1');
+    const value = bytesOf(line.slice(colon + 1).trim());
     try {
       validateHeaderName(name);
       validateHeaderValue(name, value);
@@ -77,28 +79,13 @@ export function parseHeaders(lines: readonly string[]): Record<string, string> {
 
 /** The certificates in a file, whether PEM (in UTF-8 or UTF-16) or DER. */
 export function readCertificates(path: string): string[] {
+  const bytes = readInput(path, '--cacert');
+  // PEM is ASCII, so UTF-16 of either byte order differs only by its zeros.
+  const text = bytes.toString('latin1').replaceAll('\0', '');
+  const blocks = text.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? [bytes];
   try {
-    const bytes = readFileSync(path);
-    // PEM is ASCII, so UTF-16 of either byte order differs only by its zeros.
-    const text = bytes.toString('latin1').replaceAll('\0', '');
-    const blocks = text.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? [bytes];
     return blocks.map((block) => new X509Certificate(block).toString());
-  } catch (error) {
-    const problem = 'syscall' in (error as Error) ? `cannot be read (${codeOf(error)})` : 'holds no valid certificate';
-    throw invalid(`${path} ${problem}`, 'give --cacert a PEM or DER file');
+  } catch {
+    throw invalid(`${path} holds no valid certificate`, 'give --cacert a PEM or DER file');
   }
-}
-
-const SYSTEM_BUNDLES = [
-  '/etc/ssl/certs/ca-certificates.crt',
-  '/etc/pki/tls/certs/ca-bundle.crt',
-  '/etc/ssl/ca-bundle.pem',
-];
-
-/** The authorities that this host trusts, as curl and wget do. Undefined leaves it to Node's own list. */
-export function systemCertificates(): Buffer[] | undefined {
-  const present = (path: string | undefined): path is string => path !== undefined && existsSync(path);
-  const bundle = [process.env.SSL_CERT_FILE, ...SYSTEM_BUNDLES].find(present);
-  if (!bundle) return undefined;
-  return [bundle, process.env.NODE_EXTRA_CA_CERTS].filter(present).map((path) => readFileSync(path));
 }

@@ -1,80 +1,96 @@
-import { on } from 'node:events';
-import { request as httpRequest, type IncomingMessage, STATUS_CODES } from 'node:http';
-import { isIP, type Socket } from 'node:net';
-import { unescape as decodeLeniently } from 'node:querystring';
-import { connect as connectTls, type SecureContext } from 'node:tls';
+import { STATUS_CODES } from 'node:http';
 import { formatDuration } from '../../units/index.ts';
-import { type Connect, endpointOf } from '../connect.ts';
-import { DownloadError, interruption, networkError, tlsError } from './errors.ts';
+import { readBody } from '../http/body.ts';
+import { percentEncode } from '../http/bytes.ts';
+import { endpointOf } from '../http/connect.ts';
+import type { Field } from '../http/fields.ts';
+import { type ResponseHead, readResponseHead } from '../http/head.ts';
+import { openChannel, proxyRefusal, type Route, requestHead } from '../http/route.ts';
+import { credentialsIn, Target } from '../http/target.ts';
+import type { Cookies } from './cookies.ts';
+import { DownloadError, networkError } from './errors.ts';
 import { isHttp, publicUrl } from './input.ts';
+import type { Netrc } from './netrc.ts';
 
-export interface RequestOptions {
-  readonly connect: Connect;
+/** The route's timeout is also the silence after which a connection counts as lost. */
+export interface RequestOptions extends Route {
   /** By lower-case name. */
   readonly headers?: Readonly<Record<string, string>>;
-  readonly secureContext?: () => SecureContext;
-  /** Milliseconds of silence after which a connection counts as lost. */
-  readonly timeout: number;
-  readonly sha256?: string;
-  readonly signal?: AbortSignal;
+  readonly cookies?: Cookies;
+  readonly netrc?: Netrc;
 }
 
-export interface Response {
-  readonly url: URL;
-  readonly status: number;
-  readonly headers: IncomingMessage['headers'];
-  /** Throws if the body ends early. */
+export interface Response extends ResponseHead {
+  readonly url: Target;
+  /** Throws if the body ends early. Each piece is overwritten once the next is asked for. */
   body(): AsyncGenerator<Buffer>;
   close(): void;
 }
 
-const MAX_REDIRECTS = 20;
-const QUEUED_CHUNKS = 32;
-const REDIRECTS = [301, 302, 303, 307, 308];
+/** As in curl. */
+const MAX_REDIRECTS = 50;
 const PASSING_TROUBLES = [408, 429, 500, 502, 503, 504];
 /** Any other header might be a credential, such as X-Api-Key, and stays with the origin that it was given for. */
 const HARMLESS_HEADERS = ['user-agent', 'accept', 'accept-language', 'accept-encoding', 'cache-control'];
 
-/** A GET that follows redirects. `range` goes to every origin. */
-export async function request(first: URL, range: Record<string, string>, options: RequestOptions): Promise<Response> {
+/** A GET that follows redirects. `range` goes to every origin. `checksummed` allows a step from HTTPS to HTTP. */
+export async function request(
+  first: Target,
+  { range, checksummed }: { range: Record<string, string>; checksummed: boolean },
+  options: RequestOptions,
+): Promise<Response> {
+  const { cookies, netrc } = options;
+  const visited: URL[] = [];
   let url = first;
-  for (let hop = 0; hop <= MAX_REDIRECTS; hop++) {
+  let challenged = false;
+  while (visited.push(url) <= MAX_REDIRECTS + 1) {
     const home = url.origin === first.origin;
     const given = Object.entries(options.headers ?? {}).filter(([name]) => home || HARMLESS_HEADERS.includes(name));
+    const { cookie, ...headers } = Object.fromEntries(given);
+    // The default of a .netrc would go to every server, so it waits until the one that was named asks for it.
+    const fallback = home && challenged ? netrc?.fallback : undefined;
+    const authorization = credentialsIn(home ? first : url) ?? netrcEntry(netrc, url, visited) ?? fallback;
     const response = await exchange(url, options, {
       host: url.host,
       'user-agent': 'ebbtcp',
       accept: '*/*',
       'accept-encoding': 'identity',
-      ...basicAuthorization(home ? first : url),
-      ...Object.fromEntries(given),
+      connection: 'close',
+      authorization,
+      cookie: [await cookies?.for(url), cookie].filter(Boolean).join('; ') || undefined,
+      ...headers,
       ...range,
     });
-    const { location } = response.headers;
-    if (!REDIRECTS.includes(response.status) || location === undefined) return response;
+    const { status, fields } = response;
+    await cookies?.keep(url, fields.all('set-cookie'));
+    const location = status >= 300 && status < 400 ? fields.first('location') : undefined;
+    const asked = status === 401 && home && !authorization && netrc?.fallback;
+    if (!location && !asked) return response;
     response.close();
-    url = redirectTarget(url, location, options);
+    if (location) url = redirectTarget(url, location, checksummed);
+    else challenged = true;
   }
   throw new DownloadError('http', `${publicUrl(first)} redirects more than ${MAX_REDIRECTS} times`, 'check the URL');
 }
 
-function basicAuthorization({ username, password }: URL): Record<string, string> {
-  if (!username && !password) return {};
-  return { authorization: `Basic ${Buffer.from(decodeLeniently(`${username}:${password}`)).toString('base64')}` };
+/** An entry names only a host. It serves the first origin that is met there, and its upgrade to HTTPS. */
+function netrcEntry(netrc: Netrc | undefined, url: URL, visited: readonly URL[]): string | undefined {
+  const { origin, port } = visited.find(({ hostname }) => hostname === url.hostname) ?? url;
+  const allowed = url.protocol === 'https:' ? port === url.port : origin === url.origin && !visited.some(isSecure);
+  return allowed ? netrc?.machines.get(endpointOf(url).host) : undefined;
 }
 
-function redirectTarget(from: URL, location: string, { sha256 }: RequestOptions): URL {
-  // Node reads header bytes as Latin-1. Escaping them passes on whatever encoding the server meant.
-  const escaped = location.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
-  const to = URL.canParse(escaped, from.href) ? new URL(escaped, from) : undefined;
+function isSecure(url: URL): boolean {
+  return url.protocol === 'https:';
+}
+
+function redirectTarget(from: Target, location: string, checksummed: boolean): Target {
+  const to = Target.resolve(location, from);
   if (!to || !isHttp(to)) {
-    throw new DownloadError(
-      'http',
-      `${from.host} redirects to ${JSON.stringify(escaped)}`,
-      'use an HTTP or HTTPS source',
-    );
+    const shown = JSON.stringify(percentEncode(location, /[^ -~]/g));
+    throw new DownloadError('http', `${from.host} redirects to ${shown}`, 'use an HTTP or HTTPS source');
   }
-  if (from.protocol === 'https:' && to.protocol === 'http:' && !sha256) {
+  if (isSecure(from) && !isSecure(to) && !checksummed) {
     const problem = `${from.host} redirects from HTTPS to ${publicUrl(to)}, which anyone on the path could alter`;
     throw new DownloadError('tls', problem, 'pass --sha256, or ask for that URL itself');
   }
@@ -82,95 +98,49 @@ function redirectTarget(from: URL, location: string, { sha256 }: RequestOptions)
 }
 
 /** Why a response that is no file is no good. */
-export function statusError({ status, headers, url }: Response): DownloadError {
+export function statusError({ status, fields, url }: Response): DownloadError {
   const problem = `${publicUrl(url)} answered ${status} ${STATUS_CODES[status] ?? ''}`.trimEnd();
   if (PASSING_TROUBLES.includes(status)) {
-    const after = headers['retry-after'] ?? '';
+    const after = fields.first('retry-after') ?? '';
     const notBefore = /^\d+$/.test(after) ? Number(after) * 1000 : Date.parse(after) - Date.now();
     return new DownloadError('http', problem, 'try again later', { notBefore: notBefore || 0 });
   }
   const denied = status === 401 || status === 403;
-  return new DownloadError('http', problem, denied ? 'give credentials in the URL or with --header' : 'check the URL');
+  const remedy = denied ? 'give credentials in the URL, in ~/.netrc or with --header' : 'check the URL';
+  return new DownloadError('http', problem, remedy);
 }
 
 /** One request on a connection of its own. */
-function exchange(url: URL, options: RequestOptions, headers: Record<string, string>): Promise<Response> {
-  const { signal, timeout } = options;
-  signal?.throwIfAborted();
-  return new Promise((resolve, reject) => {
-    let stage: 'tcp' | 'tls' | 'http' = 'tcp';
-    let failure: DownloadError | undefined;
-    let incoming: IncomingMessage | undefined;
-    let waitingForUs = false;
-    const secure = url.protocol === 'https:';
-    const tcp = options.connect(endpointOf(url)).once('connect', () => {
-      stage = secure ? 'tls' : 'http';
-    });
-    const socket = secure ? startTls(tcp, url, options) : tcp;
-    socket.once('secureConnect', () => {
-      stage = 'http';
-    });
-    const outgoing = httpRequest({ path: url.pathname + url.search, headers, createConnection: () => socket });
-
-    const silence = setTimeout(() => {
-      if (waitingForUs) return;
-      if (stage === 'tcp') fail(Object.assign(new Error(), { code: 'ETIMEDOUT' }));
-      else fail(interruption(`${url.host} sent nothing for ${formatDuration(timeout)}`));
-    }, timeout);
-    const stop = () => fail(interruption('The download was stopped'));
-    function close(): void {
-      clearTimeout(silence);
-      signal?.removeEventListener('abort', stop);
-      outgoing.destroy();
-      tcp.destroy();
-    }
-    function fail(error: Error): void {
-      failure ??= stage === 'tls' ? tlsError(error, url) : networkError(error, url);
-      reject(failure);
-      close();
-    }
-    function onError(error: Error): void {
-      // Some servers reset the connection after a whole response.
-      if (!(incoming?.complete && isDelimited(incoming.headers))) fail(error);
-    }
-    async function* body(chunks: AsyncIterable<Buffer[]>): AsyncGenerator<Buffer> {
+async function exchange(
+  url: Target,
+  options: RequestOptions,
+  headers: Record<string, string | undefined>,
+): Promise<Response> {
+  const explain = (error: unknown): never => {
+    throw networkError(error as Error, url, formatDuration(options.timeout));
+  };
+  const channel = await openChannel(options, url).catch(explain);
+  const { wire, proxy } = channel;
+  const close = () => void wire.socket.destroy();
+  wire.limitSilence(options.timeout);
+  // Case means nothing in a name, but some small servers know only the usual one.
+  const fields = Object.entries(headers).flatMap(([name, value]): Field[] =>
+    value === undefined ? [] : [[name.replace(/\b[a-z]/g, (letter) => letter.toUpperCase()), value]],
+  );
+  void wire.write(requestHead(channel, 'GET', url, url.path, fields));
+  try {
+    const head = await readResponseHead(wire, 'GET');
+    if (proxy && head.status === 407) throw proxyRefusal(proxy, 407);
+    async function* body(): AsyncGenerator<Buffer> {
       try {
-        for await (const chunk of chunks) {
-          waitingForUs = true;
-          yield* chunk;
-          waitingForUs = false;
-          silence.refresh();
-        }
+        yield* readBody(wire, head);
       } catch (error) {
-        throw failure ?? networkError(error as Error, url);
+        explain(error);
       }
-      // Node ends a body that only the connection's end delimits as if it were whole, even after a reset.
-      if (failure) throw failure;
     }
-
-    signal?.addEventListener('abort', stop);
-    tcp.on('error', onError);
-    outgoing.on('error', onError).on('close', () => {
-      if (!incoming) fail(interruption(`${url.host} closed without an answer`));
-    });
-    outgoing.on('response', (response) => {
-      incoming = response;
-      silence.refresh();
-      // Unlike the stream's own iterator, this hands over what arrived before an error.
-      const chunks = on(response, 'data', { close: ['end'], highWaterMark: QUEUED_CHUNKS });
-      resolve({ url, status: response.statusCode ?? 0, headers: response.headers, body: () => body(chunks), close });
-    });
-    outgoing.end();
-  });
-}
-
-/** Whether the response says where its body ends (RFC 9112 §6.3). */
-export function isDelimited(headers: IncomingMessage['headers']): boolean {
-  return 'content-length' in headers || /chunked$/i.test(headers['transfer-encoding'] ?? '');
-}
-
-function startTls(socket: Socket, url: URL, { secureContext }: RequestOptions): Socket {
-  const { host } = endpointOf(url);
-  const servername = isIP(host) ? undefined : host;
-  return connectTls({ socket, host, servername, secureContext: secureContext?.(), ALPNProtocols: ['http/1.1'] });
+    return { ...head, url, body, close };
+  } catch (error) {
+    close();
+    return explain(error);
+  }
 }

@@ -1,7 +1,11 @@
 /** What tells one version of a remote file from another. */
 export interface Identity {
+  /** As asked for, without credentials. */
+  readonly url: string;
   /** Where the redirects ended, without the query, in which a signature changes at each request. */
   readonly source: string;
+  /** The media type, or '' if the server gave none. A resume file may lack it. */
+  readonly type?: string | undefined;
   readonly etag: string | null;
   /** Null unless it is old enough to be a strong validator. */
   readonly lastModified: string | null;
@@ -10,7 +14,6 @@ export interface Identity {
 
 /** The file beside a partial download. docs/cli.md describes each field. */
 export interface ResumeRecord extends Identity {
-  readonly url: string;
   readonly synced: number;
   readonly boot: string;
 }
@@ -18,8 +21,8 @@ export interface ResumeRecord extends Identity {
 const VERSION = 1;
 
 export function formatResumeFile(record: ResumeRecord): string {
-  const { url, source, etag, lastModified, length, synced, boot } = record;
-  return `${JSON.stringify({ version: VERSION, url, source, etag, lastModified, length, synced, boot }, null, 2)}\n`;
+  const { url, source, type, etag, lastModified, length, synced, boot } = record;
+  return `${JSON.stringify({ version: VERSION, url, source, type, etag, lastModified, length, synced, boot }, null, 2)}\n`;
 }
 
 /** Never throws. A file from a later release is told from a damaged one, so that its data can be left alone. */
@@ -30,17 +33,18 @@ export function parseResumeFile(bytes: Uint8Array): ResumeRecord | 'damaged' | '
   } catch {
     return 'damaged';
   }
-  const { version, url, source, etag, lastModified, length, synced, boot } = fields;
+  const { version, url, source, type, etag, lastModified, length, synced, boot } = fields;
   if (version !== VERSION) return isCount(version) && version > VERSION ? 'newer' : 'damaged';
   const valid =
     typeof url === 'string' &&
     typeof source === 'string' &&
+    (type === undefined || typeof type === 'string') &&
     typeof boot === 'string' &&
     isValidator(etag) &&
     isValidator(lastModified) &&
     (length === null || isCount(length)) &&
     isCount(synced);
-  return valid ? { url, source, etag, lastModified, length, synced, boot } : 'damaged';
+  return valid ? { url, source, type, etag, lastModified, length, synced, boot } : 'damaged';
 }
 
 function isCount(value: unknown): value is number {

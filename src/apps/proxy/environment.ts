@@ -6,10 +6,14 @@ export function proxyEnvironment(authority: string, inherited: NodeJS.ProcessEnv
   const variables = {
     http_proxy: `http://${authority}`,
     https_proxy: `http://${authority}`,
-    all_proxy: `socks5h://${authority}`,
+    // Not SOCKS, at the sight of which some programs die, such as those that use Python's httpx.
+    all_proxy: `http://${authority}`,
     no_proxy: [...new Set([...exceptions, ...LOOPBACK])].join(','),
   };
-  return Object.fromEntries(
-    Object.entries(variables).flatMap(([name, value]) => [name, name.toUpperCase()].map((each) => [each, value])),
-  );
+  const inBothCases = Object.entries(variables).flatMap(([name, value]) => [
+    [name, value],
+    [name.toUpperCase(), value],
+  ]);
+  // curl would ask an HTTP proxy to speak FTP for it. wget, which knows no SOCKS, reads only the lower case.
+  return { FTP_PROXY: inherited.FTP_PROXY ?? `socks5h://${authority}`, ...Object.fromEntries(inBothCases) };
 }

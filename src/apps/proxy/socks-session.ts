@@ -1,7 +1,9 @@
-import type { Socket } from 'node:net';
 import { codeOf } from '../../link/errors.ts';
+import { cutShort } from '../http/errors.ts';
+import type { Wire } from '../http/wire.ts';
+import type { Client } from './client.ts';
 import { methodSelection, parseGreeting, parseRequest, REPLY, reply } from './socks.ts';
-import { dismiss, tunnel, type Upstream } from './tunnel.ts';
+import { tunnel } from './tunnel.ts';
 
 const REPLY_FOR_ERROR: Record<string, number> = {
   ECONNREFUSED: REPLY.connectionRefused,
@@ -11,37 +13,27 @@ const REPLY_FOR_ERROR: Record<string, number> = {
   ETIMEDOUT: REPLY.hostUnreachable,
 };
 
-/** Takes a client through the SOCKS handshake, and calls `settled` when its request is in. */
-export function serveSocks(upstream: Upstream, client: Socket, settled: () => void): void {
-  let pending = Buffer.alloc(0);
-  let greeted = false;
-  const hangUp = () => client.destroy();
-  const stopReading = () => client.off('data', read).off('end', hangUp).pause();
+export async function serveSocks(client: Client): Promise<void> {
+  const { wire } = client;
+  client.isIdle = false;
+  const greeting = await client.promptly(readMessage(wire, parseGreeting));
+  if (!greeting.acceptable) return client.dismiss(methodSelection(greeting));
+  await wire.write(methodSelection(greeting));
+  const request = await client.promptly(readMessage(wire, parseRequest));
+  if ('refusal' in request) return client.dismiss(reply(request.refusal));
+  return tunnel(client, request, (error) =>
+    reply(error ? (REPLY_FOR_ERROR[codeOf(error)] ?? REPLY.generalFailure) : REPLY.succeeded),
+  );
+}
 
-  function read(chunk: Buffer): void {
-    pending = Buffer.concat([pending, chunk]);
-    if (!greeted) {
-      const greeting = parseGreeting(pending);
-      if (!greeting) return;
-      if (!greeting.acceptable) {
-        dismiss(stopReading(), methodSelection(greeting));
-        return;
-      }
-      client.write(methodSelection(greeting));
-      pending = pending.subarray(greeting.length);
-      greeted = true;
-    }
-    const request = parseRequest(pending);
-    if (!request) return;
-    if ('refusal' in request) {
-      dismiss(stopReading(), reply(request.refusal));
-      return;
-    }
-    stopReading().unshift(pending.subarray(request.length));
-    settled();
-    tunnel(upstream, client, request, (error) =>
-      reply(error ? (REPLY_FOR_ERROR[codeOf(error)] ?? REPLY.generalFailure) : REPLY.succeeded),
-    );
+async function readMessage<T extends object>(wire: Wire, parse: (bytes: Buffer) => T | undefined): Promise<T> {
+  for (let pending = Buffer.alloc(0); ; ) {
+    const bytes = await wire.read();
+    if (!bytes) throw cutShort();
+    pending = Buffer.concat([pending, bytes]);
+    const message = parse(pending);
+    if (!message) continue;
+    if ('length' in message) wire.unread(pending.length - Number(message.length));
+    return message;
   }
-  client.on('data', read).on('end', hangUp);
 }

@@ -1,55 +1,33 @@
-import type { Socket } from 'node:net';
-import type { Logger } from 'pino';
-import { codeOf } from '../../link/errors.ts';
-import type { Connect } from '../connect.ts';
-import { handshakeTimeout, reset, type ServiceLimits } from '../service.ts';
-
-export interface Upstream {
-  readonly connect: Connect;
-  readonly limits: ServiceLimits;
-  readonly logger: Logger;
-}
-
-/** Connects within a time limit, and logs a failure: SOCKS has no room to tell the client why. */
-export function dial({ connect, limits, logger }: Upstream, host: string, port: number, allowHalfOpen = false): Socket {
-  const socket = connect({ host, port, allowHalfOpen });
-  const giveUp = () => socket.destroy(Object.assign(new Error(`connect ETIMEDOUT ${host}`), { code: 'ETIMEDOUT' }));
-  const deadline = setTimeout(giveUp, handshakeTimeout(limits));
-  const log = (error: Error) => logger.warn({ host, port, reason: error.message || codeOf(error) }, 'cannot connect');
-  socket.once('error', log).once('close', () => clearTimeout(deadline));
-  return socket.once('connect', () => {
-    clearTimeout(deadline);
-    socket.off('error', log).setNoDelay(true);
-    logger.info({ host, port }, 'connected');
-  });
-}
+import type { Endpoint } from '../http/connect.ts';
+import { openTunnel } from '../http/route.ts';
+import type { Wire } from '../http/wire.ts';
+import { reset } from '../service.ts';
+import { resetAfterDelivery } from './abort.ts';
+import type { Client } from './client.ts';
 
 /** Joins a client to a server. `answer` words the outcome in the client's protocol. */
-export function tunnel(
-  upstream: Upstream,
-  client: Socket,
-  { host, port }: { host: string; port: number },
-  answer: (error?: Error) => Buffer | string,
-): void {
-  const server = dial(upstream, host, port, true);
-  const refuse = (error: Error) => dismiss(client, answer(error));
-  server.once('error', refuse);
-  // A side that closed in good order has been passed on by pipe(), and the other may still have data to deliver.
-  const passOnFailure = (from: Socket, to: Socket) =>
-    from.once('close', (failed) => (failed || !from.readableEnded || !from.writableFinished) && reset(to));
-  passOnFailure(client, server);
-  server.once('connect', () => {
-    server
-      .off('error', refuse)
-      .on('error', (error) => upstream.logger.debug({ reason: error.message }, 'tunnel broke'));
-    passOnFailure(server, client);
-    for (const socket of [client, server]) socket.setTimeout(upstream.limits.idleTimeout, () => reset(socket));
-    client.write(answer());
-    client.pipe(server).pipe(client);
-  });
+export async function tunnel(client: Client, to: Endpoint, answer: (error?: Error) => Buffer | string): Promise<void> {
+  let server: Wire;
+  try {
+    server = await client.reach(to, (route) => openTunnel(route, to));
+  } catch (error) {
+    return client.dismiss(answer(error as Error));
+  }
+  const { wire, limits } = client;
+  for (const { socket } of [wire, server]) socket.setTimeout(limits.idleTimeout, () => reset(socket));
+  await wire.write(answer());
+  await Promise.all([carry(wire, server), carry(server, wire)]);
 }
 
-/** Says a last word and closes, whether or not the client does. */
-export function dismiss(client: Socket, lastWord: Buffer | string): void {
-  client.resume().end(lastWord, () => client.destroy());
+/** One direction. Whatever `from` has acknowledged reaches `to` before an end or a reset does. */
+async function carry(from: Wire, to: Wire): Promise<void> {
+  try {
+    for (let bytes = await from.read(); bytes; bytes = await from.read()) {
+      // If `to` is gone and still has data for `from`, the other direction passes on first that and then the reset.
+      if (!(await to.write(bytes)) && to.ended) return await resetAfterDelivery(from.socket);
+    }
+    to.socket.end();
+  } catch {
+    await resetAfterDelivery(to.socket);
+  }
 }

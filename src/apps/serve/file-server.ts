@@ -4,14 +4,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { join, posix, relative, sep } from 'node:path';
 import send from 'send';
 import { codeOf } from '../../link/errors.ts';
-import {
-  answerPlainly,
-  createLimitedHttpServer,
-  inTurn,
-  type Service,
-  type ServiceOptions,
-  startService,
-} from '../service.ts';
+import type { Service, ServiceOptions } from '../service.ts';
+import { answerPlainly, inTurn, startHttpService } from './http-service.ts';
 import { type Entry, indexPage } from './index-page.ts';
 
 const READ_SIZE = 256 * 1024;
@@ -20,7 +14,7 @@ const READ_SIZE = 256 * 1024;
 export async function startFileServer(folder: string, options: ServiceOptions): Promise<Service> {
   const root = await realpath(folder);
   const { logger } = options;
-  const http = createLimitedHttpServer(options.limits, (request, response) => {
+  return startHttpService(options, (request, response) => {
     const { method, url } = request;
     const client = request.socket.remoteAddress;
     response.on('close', () => {
@@ -34,7 +28,6 @@ export async function startFileServer(folder: string, options: ServiceOptions): 
       }),
     );
   });
-  return startService(options, (socket) => http.emit('connection', socket), http);
 }
 
 async function answer(root: string, request: IncomingMessage, response: ServerResponse): Promise<void> {

@@ -1,29 +1,18 @@
-import { createSecureContext, type SecureContext } from 'node:tls';
-import { parseDestination } from '../../apps/download/destination.ts';
-import { type DownloadOptions, download } from '../../apps/download/download.ts';
+import { download } from '../../apps/download/download.ts';
 import { DownloadError } from '../../apps/download/errors.ts';
-import {
-  parseHeaders,
-  parseSha256,
-  parseUrl,
-  publicUrl,
-  readCertificates,
-  systemCertificates,
-} from '../../apps/download/input.ts';
-import { EXIT, Failure, parseFlag } from '../shared/failure.ts';
+import { publicUrl } from '../../apps/download/input.ts';
+import type { Target } from '../../apps/http/target.ts';
+import { EXIT } from '../shared/failure.ts';
 import type { Connection, Network } from '../shared/network.ts';
-import { parseTimeout, wholeNumber } from '../shared/settings.ts';
 import { exitCodeFor, stopSignal } from '../shared/signals.ts';
 import { withNetwork } from '../shared/with-network.ts';
 import type { GetFlags } from './flags.ts';
-import { noteGarbage } from './garbage.ts';
+import { type Plan, readPlan } from './plan.ts';
 import { RateMeter } from './progress.ts';
 import { createReporter, type Reporter } from './reporter.ts';
 
-type Plan = Omit<DownloadOptions, 'connect'>;
-
 export async function run(texts: string[], flags: GetFlags): Promise<void> {
-  const { urls, plan } = readArguments(texts, flags);
+  const { urls, plan } = await readPlan(texts, flags);
   const reporter = createReporter(flags, plan.destination.kind === 'stream');
   const stop = stopSignal();
   await withNetwork(flags, async (network) => {
@@ -53,35 +42,7 @@ export async function run(texts: string[], flags: GetFlags): Promise<void> {
   });
 }
 
-function readArguments(texts: string[], flags: GetFlags): { urls: URL[]; plan: Plan } {
-  if (flags.output === '') throw new Failure('usage', '-o is empty; name a file or a folder, or leave it out.');
-  const destination = parseDestination(flags.output);
-  if (texts.length > 1 && destination.kind === 'file') {
-    throw new Failure('usage', 'Several URLs cannot go to one file; give -o a folder, or quote a URL that has spaces.');
-  }
-  if (texts.length > 1 && flags.sha256 !== undefined) {
-    throw new Failure('usage', '--sha256 is the sum of one file; get each URL with a command of its own.');
-  }
-  try {
-    const ca = flags.cacert === undefined ? undefined : readCertificates(flags.cacert);
-    let context: SecureContext | undefined;
-    const plan: Plan = {
-      destination,
-      force: flags.force,
-      hash: flags.json,
-      sha256: flags.sha256 === undefined ? undefined : parseSha256(flags.sha256),
-      headers: parseHeaders(flags.header ?? []),
-      retries: parseFlag('--retries', flags.retries, wholeNumber(0, 1_000_000)),
-      timeout: parseFlag('--timeout', flags.timeout, parseTimeout),
-      secureContext: () => (context ??= createSecureContext({ ca: ca ?? systemCertificates() })),
-    };
-    return { urls: texts.map(parseUrl), plan };
-  } catch (error) {
-    throw error instanceof DownloadError ? new Failure(error.kind, error.message) : error;
-  }
-}
-
-async function getOne(target: URL, plan: Plan, network: Network, reporter: Reporter): Promise<void> {
+async function getOne(target: Target, plan: Plan, network: Network, reporter: Reporter): Promise<void> {
   const url = publicUrl(target);
   const started = performance.now();
   const meter = new RateMeter();
@@ -99,7 +60,7 @@ async function getOne(target: URL, plan: Plan, network: Network, reporter: Repor
   }, reporter.interval);
 
   reporter.report({ event: 'start', url, ...network.way });
-  const { path, bytes, sha256 } = await download(target, {
+  const result = await download(target, {
     ...plan,
     connect(options) {
       const opening = network.connect(options).once('connect', () => {
@@ -112,11 +73,9 @@ async function getOne(target: URL, plan: Plan, network: Network, reporter: Repor
       if (!position) meter.sample(performance.now(), 0);
       position = { bytes, total };
       received += fresh;
-      noteGarbage(fresh);
     },
   }).finally(() => clearInterval(ticker));
   const seconds = Math.ceil(performance.now() - started) / 1000;
   const pace = { seconds, bitsPerSecond: Math.round((received * 8) / seconds) };
-  const verified = plan.sha256 !== undefined;
-  reporter.report({ event: 'done', url, path, bytes, ...pace, sha256, verified, connection: socket?.info() });
+  reporter.report({ event: 'done', url, ...result, ...pace, connection: socket?.info() });
 }

@@ -16,6 +16,7 @@ export type GetEvent = { readonly url: string } & (
       readonly bitsPerSecond: number;
       readonly sha256: string | undefined;
       readonly verified: boolean;
+      readonly skipped: boolean;
       readonly connection: object | undefined;
     }
 );
@@ -69,8 +70,10 @@ function sentence(event: GetEvent): string {
     case 'error':
       return `ebbtcp: ${event.message}`;
     case 'done': {
+      const verified = event.verified ? '; SHA-256 verified' : '';
+      if (event.skipped) return `${event.path} is there already${verified}.`;
       const pace = `${formatDuration(event.seconds * 1000)} at ${formatRate(event.bitsPerSecond)}`;
-      return `Saved ${formatBytes(event.bytes)} to ${event.path} in ${pace}${event.verified ? '; SHA-256 verified' : ''}.`;
+      return `Saved ${formatBytes(event.bytes)} to ${event.path} in ${pace}${verified}.`;
     }
   }
 }

@@ -1,8 +1,11 @@
 import { createServer, isIPv6 } from 'node:net';
+import { authority } from '../../apps/http/connect.ts';
+import { trusting } from '../../apps/http/trust.ts';
+import { chooseProxies } from '../../apps/http/upstream.ts';
 import { startProxy } from '../../apps/proxy/proxy.ts';
 import type { Service } from '../../apps/service.ts';
 import { parseFlag } from '../shared/failure.ts';
-import { authority, explainListenFailure, serveUntilStopped } from '../shared/listening.ts';
+import { explainListenFailure, serveUntilStopped } from '../shared/listening.ts';
 import { type Network, waySentence } from '../shared/network.ts';
 import { parsePort, serviceLimits } from '../shared/settings.ts';
 import { withNetwork } from '../shared/with-network.ts';
@@ -25,9 +28,11 @@ export function withProxy(
   work: (service: Service, network: Network) => Promise<void>,
 ): Promise<void> {
   const limits = serviceLimits(flags);
+  const proxyFor = chooseProxies(flags, process.env);
   return withNetwork(flags, async (network) => {
     const server = createServer({ allowHalfOpen: true, noDelay: true });
-    const starting = startProxy(network.connect, { server, ...at, limits, logger: network.logger });
+    const route = { connect: network.connect, proxyFor, secureContext: trusting() };
+    const starting = startProxy(route, { server, ...at, limits, logger: network.logger });
     const service = await starting.catch((error) => explainListenFailure(error, at.port));
     try {
       network.becomeUser(limits.maxConnections);

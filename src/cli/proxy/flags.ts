@@ -6,8 +6,9 @@ import {
   type LimitFlags,
   type NetworkFlags,
 } from '../shared/flags.ts';
+import { addUpstreamFlags, type UpstreamFlags } from '../shared/upstream.ts';
 
-export type RelayFlags = NetworkFlags & LimitFlags;
+export type RelayFlags = NetworkFlags & UpstreamFlags & LimitFlags;
 
 export interface ProxyFlags extends RelayFlags {
   listen: string;
@@ -16,7 +17,7 @@ export interface ProxyFlags extends RelayFlags {
 
 /** What `proxy` and `run` have in common. */
 export function addRelayFlags(command: Command, logLevel: string): Command {
-  return addStackFlags(addLimitFlags(addBackgroundFlags(command), '5min'), logLevel);
+  return addStackFlags(addLimitFlags(addUpstreamFlags(addBackgroundFlags(command)), '5min'), logLevel);
 }
 
 export function declare(program: Command): Command {

@@ -1,12 +1,12 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { isatty } from 'node:tty';
+import { authority } from '../../apps/http/connect.ts';
 import { proxyEnvironment } from '../../apps/proxy/environment.ts';
 import { codeOf } from '../../link/errors.ts';
 import { withProxy } from '../proxy/command.ts';
 import type { RelayFlags } from '../proxy/flags.ts';
 import { Failure } from '../shared/failure.ts';
-import { authority } from '../shared/listening.ts';
 import { exitCodeFor } from '../shared/signals.ts';
 import { describeProcess, prepareHandOver } from './hand-over.ts';
 

@@ -6,7 +6,7 @@ import { wholeNumber } from './settings.ts';
 
 export type DefaultLink = 'tun' | 'hostInterface';
 
-const TUN_DEFAULTS = { name: 'ebb0', subnet: '10.99.0.', address: ['10.99.0.2'], hostAddress: ['10.99.0.1/24'] };
+export const TUN_DEFAULTS = { name: 'ebb0', subnet: '10.99.0.', address: ['10.99.0.2'], hostAddress: ['10.99.0.1/24'] };
 
 /** The link that the flags ask for, and the stack's addresses on it. */
 export function chooseLink(flags: LinkFlags, fallback: DefaultLink): { link: Link; address?: string[] } {

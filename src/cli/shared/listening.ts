@@ -1,5 +1,4 @@
 import { once } from 'node:events';
-import { isIPv6 } from 'node:net';
 import type { Service } from '../../apps/service.ts';
 import { codeOf } from '../../link/errors.ts';
 import { Failure } from './failure.ts';
@@ -8,10 +7,6 @@ import { stopSignal } from './signals.ts';
 
 /** Milliseconds for which a server that was told to stop lets transfers finish. */
 const GRACE = 5000;
-
-export function authority(host: string, port: number): string {
-  return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
-}
 
 /** Throws a failed `listen` again, in plain words. */
 export function explainListenFailure(error: unknown, port: number): never {

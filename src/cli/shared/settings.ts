@@ -1,5 +1,6 @@
 import type { ServiceLimits } from '../../apps/service.ts';
 import type { TcpOptions } from '../../tcp/options.ts';
+import { MAX_TARGET } from '../../tcp/rledbat/options.ts';
 import { formatBytes, parseDuration, parseSize } from '../../units/index.ts';
 import { parseFlag } from './failure.ts';
 import type { BackgroundFlags, LimitFlags, TcpFlags } from './flags.ts';
@@ -56,8 +57,14 @@ export function tcpOptions(flags: TcpFlags): TcpOptions {
   };
 }
 
+function parseTarget(text: string): number {
+  const value = parseDuration(text, 'ms');
+  if (value > 0 && value <= MAX_TARGET) return value;
+  throw new RangeError(`${JSON.stringify(text)} will not do; give a time above 0 and at most ${MAX_TARGET}ms.`);
+}
+
 export function backgroundOption({ foreground, controller, target }: BackgroundFlags): TcpOptions['background'] {
-  return !foreground && { controller, target: parseFlag('--target', target, (text) => parseDuration(text, 'ms')) };
+  return !foreground && { controller, target: parseFlag('--target', target, parseTarget) };
 }
 
 export function serviceLimits(flags: LimitFlags): ServiceLimits {

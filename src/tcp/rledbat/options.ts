@@ -2,7 +2,7 @@ import { invalidOption } from '../invalid-option.ts';
 import type { BackgroundOptions } from './types.ts';
 
 /** RFC 6817 §2.5 allows no more. */
-const MAX_TARGET = 100;
+export const MAX_TARGET = 100;
 
 export function checkBackgroundOptions(options: BackgroundOptions): void {
   const { controller, target, strict, ...unknown } = options;

@@ -1,8 +1,17 @@
 import { chmodSync, copyFileSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { CLI, describeKernel, newHost, overBridge, overNat, overVeth, temporaryFolder } from '../../support/network.ts';
-import { FILE_SUM, inUrl, partlyDownloaded, SUDO, startSite, sumOf } from './site.ts';
+import {
+  CLI,
+  describeKernel,
+  newHost,
+  overBridge,
+  overNat,
+  overRouter,
+  overVeth,
+  temporaryFolder,
+} from '../../support/network.ts';
+import { FILE_SUM, inUrl, partlyDownloaded, SUDO, startSite, sumOf, WAYS } from './site.ts';
 
 const TOOLS = ['nginx', 'openssl', 'nft'];
 
@@ -185,5 +194,36 @@ describeKernel('get under sudo', [...TOOLS, 'root'], () => {
     expect(await get('--pcap', 'p', '--trace', 't').exited).toMatchObject({ code: 0 });
     expect(readdirSync(cwd).map((name) => statSync(join(cwd, name)).uid)).toEqual([65534, 65534, 65534]);
     expect(await get('-o', join(temporaryFolder(), 'x')).exited).toMatchObject({ code: 8 });
+  });
+});
+
+describeKernel('get with a list', TOOLS, () => {
+  it.each(WAYS)('skips what is finished at the second run, on %s', async (_, way) => {
+    const { client, server } = await overVeth();
+    const { root } = await startSite(server);
+    copyFileSync(join(root, 'big.iso'), join(root, 'first'));
+    const cwd = temporaryFolder();
+    writeFileSync(join(cwd, 'list'), '10.1.0.1/first\n10.1.0.1/slow/big.iso\n');
+    const get = () => client.ebbtcp(['get', ...way, '-i', 'list'], { cwd });
+    const interrupted = get();
+    await partlyDownloaded(cwd);
+    await interrupted.stop('SIGINT');
+    expect(await get().exited).toMatchObject({ code: 0, stderr: expect.stringMatching(/first is there.*Resuming/s) });
+    expect([sumOf(cwd, 'first'), sumOf(cwd, 'big.iso')]).toEqual([FILE_SUM, FILE_SUM]);
+  });
+});
+
+describeKernel('get behind a proxy', TOOLS, () => {
+  it.each(WAYS)('takes it from the variables, as run does, on %s', async (_, way) => {
+    const { client, router, server } = await overRouter();
+    client.sh('ip route delete default');
+    const { cacert } = await startSite(server);
+    await router.ebbtcp(['proxy', '--kernel', '--foreground', '--listen', '10.1.0.1']).waitFor(/Proxying/);
+    const cwd = temporaryFolder();
+    const env = { https_proxy: 'http://10.1.0.1:1080' };
+    const url = 'https://10.2.0.2/big.iso';
+    await client.ebbtcp(['get', ...way, '--cacert', cacert, url], { cwd, env }).exited;
+    await client.ebbtcp(['run', ...way, 'curl', '--cacert', cacert, '-o', 'by-curl', url], { cwd, env }).exited;
+    expect([sumOf(cwd, 'big.iso'), sumOf(cwd, 'by-curl')]).toEqual([FILE_SUM, FILE_SUM]);
   });
 });

@@ -51,6 +51,12 @@ describeKernel('serve', ['curl', 'nft', 'socat'], () => {
     }
   });
 
+  it('says so if the host has no way to its address', async () => {
+    const serve = (await newHost()).ebbtcp(['serve', '--echo', '--address', '10.5.0.2']);
+    await serve.waitFor(/10.5.0.2:8080 once the host can reach it/);
+    expect((await serve.stop()).stderr).toMatch(/nobody can connect to 10.5.0.2 yet.*--host-address/);
+  });
+
   it('says what is wrong with the host or the flags in one sentence', async () => {
     const host = await newHost();
     const running = host.ebbtcp(['serve', '--echo']);

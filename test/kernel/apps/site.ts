@@ -53,5 +53,11 @@ export function inUrl(address: string): string {
   return address.includes(':') ? `[${address}]` : address;
 }
 
+/** The two ways to connect, and the flags that choose each. */
+export const WAYS: [string, string[]][] = [
+  ['the stack', []],
+  ['kernel sockets', ['--kernel']],
+];
+
 /** What sudo adds to root's environment when the user `nobody` runs it. */
 export const SUDO = { SUDO_UID: '65534', SUDO_GID: '65534', SUDO_USER: 'nobody' };

@@ -1,17 +1,17 @@
 import type http from 'node:http';
 import type https from 'node:https';
 import { createRequire } from 'node:module';
+import net from 'node:net';
 import type tls from 'node:tls';
 import type * as undici from 'undici';
 import type { TcpOptions } from '../tcp/options.ts';
 import { codedError } from './errors.ts';
-import type { ConnectOptions, Socket } from './socket.ts';
-import { exposeThrough } from './wrappers.ts';
+import { normalizeArguments } from './node-internals.ts';
+import type { Runtime } from './runtime.ts';
+import { type ConnectOptions, connectOnStack, type SocketOptions } from './socket.ts';
 
 // TLS, HTTP and undici take longer to load than the whole stack, so each is loaded by its first use.
 const require = createRequire(import.meta.url);
-
-type Connect = (options: ConnectOptions) => Socket;
 
 export type TlsConnectOptions = ConnectOptions & Omit<tls.ConnectionOptions, 'port' | 'path' | 'socket'>;
 
@@ -23,88 +23,68 @@ export interface DispatcherOptions extends Omit<undici.Agent.Options, 'connect'>
 /** Serves both undici's own functions and the `fetch` that is built into Node, whose types are a separate copy. */
 export type Dispatcher = undici.Agent & NonNullable<RequestInit['dispatcher']>;
 
-export function connectTls(connect: Connect, options: TlsConnectOptions, listener?: () => void): tls.TLSSocket {
-  const { timeout, onread: _, signal, ...plain } = options;
-  const socket = connect(plain);
-  let secure: tls.TLSSocket;
-  try {
-    secure = (require('node:tls') as typeof tls).connect({ ...options, port: undefined, socket }, listener);
-  } catch (error) {
-    socket.destroy();
-    throw error;
-  }
-  exposeThrough(secure);
-  socket.once('connect', () => secure.emit('connect'));
-  if (timeout) secure.setTimeout(timeout);
-  return secure;
-}
-
-export function httpAgent(connect: Connect, options: http.AgentOptions & TcpOptions): http.Agent {
-  const { Agent } = require('node:http') as typeof http;
-  return Object.assign(new Agent(options), { createConnection: connect });
-}
-
-export function httpsAgent(connect: Connect, options: https.AgentOptions & TcpOptions): https.Agent {
-  const { Agent } = require('node:https') as typeof https;
-  const agent = new Agent(options) as https.Agent & { createConnection(options: object): tls.TLSSocket };
-  // Node's own method keeps the cache of TLS sessions, and runs over any socket that it is given.
-  const secureOver = agent.createConnection.bind(agent);
-  agent.createConnection = (request: object) => {
-    const { timeout, ...plain } = request as ConnectOptions;
-    const socket = connect(plain);
-    try {
-      const secure = secureOver({ ...request, socket });
-      exposeThrough(secure);
-      return timeout ? secure.setTimeout(timeout) : secure;
-    } catch (error) {
-      socket.destroy();
-      throw error;
-    }
+/**
+ * Runs `open`, and puts the socket that it connects on the stack. So Node and undici go on deciding where to connect
+ * and how: proxies, TLS sessions, timeouts.
+ */
+function onStack<T>(runtime: Runtime, defaults: SocketOptions, open: () => T): T {
+  const { prototype } = net.Socket;
+  const { connect } = prototype;
+  prototype.connect = function (this: net.Socket, ...args: unknown[]) {
+    prototype.connect = connect;
+    const [given, listener] = normalizeArguments<ConnectOptions>(args);
+    const options = { ...defaults, ...given };
+    connectOnStack(runtime, this, [options, listener]);
+    // `tls.connect()` ignores these two in Node 20.
+    if (options.noDelay) this.setNoDelay();
+    if (options.keepAlive) this.setKeepAlive(true, options.keepAliveInitialDelay);
+    return this;
   };
-  return agent;
+  try {
+    return open();
+  } finally {
+    prototype.connect = connect;
+  }
 }
 
-export function dispatcher(connect: Connect, options: DispatcherOptions): Dispatcher {
-  const { Agent, buildConnector, errors } = require('undici') as typeof undici;
+export function connectTls(runtime: Runtime, options: TlsConnectOptions, listener?: () => void): tls.TLSSocket {
+  const { connect } = require('node:tls') as typeof tls;
+  return onStack(runtime, {}, () => connect(options as tls.ConnectionOptions, listener));
+}
+
+export function httpAgent(runtime: Runtime, options: http.AgentOptions & TcpOptions): http.Agent {
+  return moveAgent(runtime, new (require('node:http') as typeof http).Agent(options), options);
+}
+
+export function httpsAgent(runtime: Runtime, options: https.AgentOptions & TcpOptions): https.Agent {
+  return moveAgent(runtime, new (require('node:https') as typeof https).Agent(options), options);
+}
+
+function moveAgent<A extends http.Agent>(runtime: Runtime, agent: A, options: SocketOptions): A {
+  const { createConnection } = agent as A & { createConnection(...args: unknown[]): net.Socket };
+  return Object.assign(agent, {
+    createConnection: (...args: unknown[]) => onStack(runtime, options, () => createConnection.apply(agent, args)),
+  });
+}
+
+export function dispatcher(runtime: Runtime, options: DispatcherOptions): Dispatcher {
+  const { Agent, buildConnector } = require('undici') as typeof undici;
   const { connect: perSocket, ...agentOptions } = options;
-  const timeout = perSocket?.timeout ?? options.connectTimeout ?? 10_000;
-  const secureOver = buildConnector({
-    allowH2: options.allowH2,
-    ...perSocket,
+  const { allowH2, maxCachedSessions, connectTimeout: timeout } = options;
+  const open = buildConnector({
+    allowH2,
+    maxCachedSessions,
     timeout,
+    ...perSocket,
   } as undici.buildConnector.BuildOptions);
   const connector: undici.buildConnector.connector = (target, callback) => {
-    const isSecure = target.protocol === 'https:';
-    const port = Number(target.port) || (isSecure ? 443 : 80);
-    const socket = connect({
-      ...agentOptions,
-      highWaterMark: 64 * 1024,
-      noDelay: true,
-      keepAlive: true,
-      keepAliveInitialDelay: 60_000,
-      ...perSocket,
-      host: target.hostname,
-      port,
-      timeout,
-    });
-    const onError = (error: Error) => callback(error, null);
-    const onTimeout = () =>
-      socket.destroy(new errors.ConnectTimeoutError(`No answer from ${target.hostname}:${port} in ${timeout} ms`));
-    const onClose = (hadError: boolean) => hadError || onError(codedError('ECONNABORTED', 'The stack was closed.'));
-    socket.once('error', onError).once('timeout', onTimeout).once('close', onClose);
-    socket.once('connect', () => {
-      socket.setTimeout(0, onTimeout).off('error', onError).off('close', onClose);
-      if (!isSecure) return callback(null, socket);
-      try {
-        secureOver({ ...target, httpSocket: socket }, (...outcome) => {
-          if (outcome[1]) exposeThrough(outcome[1]);
-          callback(...outcome);
-        });
-      } catch (error) {
-        socket.destroy();
-        onError(error as Error);
-      }
-    });
+    let settled = false;
+    const settle: typeof callback = (...outcome) => {
+      settled = true;
+      callback(...outcome);
+    };
+    const socket = onStack(runtime, agentOptions, () => open(target, settle)) as unknown as net.Socket;
+    socket.once('close', () => settled || settle(codedError('ECONNABORTED', 'The stack was closed.'), null));
   };
   return new Agent({ ...agentOptions, connect: connector }) as Dispatcher;
 }

@@ -3,7 +3,7 @@ import { Host } from '../stack/host.ts';
 import type { Limits } from '../stack/limits.ts';
 import type { InterfaceAddress, Link, OpenLink } from '../stack/link.ts';
 import { invalidOption } from '../tcp/invalid-option.ts';
-import { resolveSettings, type TcpOptions } from '../tcp/options.ts';
+import { DEFAULT_SETTINGS, resolveSettings, type TcpOptions } from '../tcp/options.ts';
 import type { Note } from '../trace/format.ts';
 import type { Recorder } from '../trace/recorder.ts';
 import { isLogger, type Logger } from './diagnostics.ts';
@@ -24,6 +24,8 @@ export interface StackOptions extends TcpOptions {
   trace?: string | undefined;
 }
 
+const OPTION_NAMES = ['link', 'address', 'limits', 'logger', 'pcap', 'trace', ...Object.keys(DEFAULT_SETTINGS)];
+
 const recordings = new WeakMap<Stack, { recorder: Recorder; driver: Driver }>();
 
 /** Adds a line to the stack's trace, if it has one. Not public. */
@@ -40,6 +42,7 @@ export async function createStack(options: StackOptions): Promise<Stack> {
   const { limits, logger, pcap, trace } = options;
   if (logger !== undefined && !isLogger(logger)) throw invalidOption('logger', 'a pino logger', logger);
   const settings = resolveSettings(options);
+  warnOfUnknown(options);
   const addresses = [options.address ?? []].flat().map(checkOwnAddress);
   const driver = new Driver();
   // Loaded before the link opens: no packet may arrive while the host does not exist.
@@ -69,6 +72,15 @@ export async function createStack(options: StackOptions): Promise<Stack> {
     driver.stop();
     await Promise.allSettled([link?.close(), recorder?.close()]);
     throw error;
+  }
+}
+
+/** Not an error, since a program may pass an object that has other uses too. */
+function warnOfUnknown(options: StackOptions): void {
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined || OPTION_NAMES.includes(name)) continue;
+    const message = `createStack() has no option "${name}", and ignores it. It has: ${OPTION_NAMES.join(', ')}.`;
+    process.emitWarning(message, { code: 'EBBTCP_UNKNOWN_OPTION' });
   }
 }
 

@@ -1,178 +1,138 @@
-import { AsyncResource } from 'node:async_hooks';
-import { lookup as systemLookup } from 'node:dns';
-import type { EventEmitter } from 'node:events';
-import net from 'node:net';
+import type net from 'node:net';
 import type { Connection } from '../tcp/connection.ts';
 import type { TcpSettings } from '../tcp/options.ts';
 import type { IpAddress } from '../wire/address.ts';
 import { isUnspecified } from '../wire/ip.ts';
-import { checkAddress, checkDuration, checkPort, parseHost } from './arguments.ts';
-import { codedError, invalidType, refusal, stackClosed, systemError, throwLater } from './errors.ts';
+import { parseHost } from './arguments.ts';
+import { codedError, refusal, stackClosed, systemError } from './errors.ts';
+import { fromEventLoop, type Handle } from './node-internals.ts';
 import type { Runtime } from './runtime.ts';
 
 export interface DialOptions {
   port: number | string;
-  host?: string | undefined;
   localAddress?: string | undefined;
   localPort?: number | undefined;
-  family?: number | 'IPv4' | 'IPv6' | undefined;
-  hints?: number | undefined;
-  lookup?: net.LookupFunction | undefined;
-  autoSelectFamily?: boolean | undefined;
   autoSelectFamilyAttemptTimeout?: number | undefined;
   blockList?: net.BlockList | undefined;
 }
 
 /**
- * Opens one connection to a name or an address. The addresses of a name are tried in turn, families alternating, and
- * a slow attempt keeps running beside the next (RFC 8305 §4, §5).
+ * Opens one connection to the first address that answers. Where Node would abandon a slow attempt, and so fail on a
+ * slow path, this keeps it running beside the next (RFC 8305 §5).
  */
 export class Dial {
-  /** `address:port` of each attempt so far. */
-  readonly attempted: string[] = [];
-  readonly attempts = new Set<Connection>();
-  /** The caller's async context, in which the socket's events run. */
-  readonly scope = new AsyncResource('EBBTCP');
+  /** What to try after the address that Node names. */
+  alternatives: string[] = [];
+  started = false;
   readonly #runtime: Runtime;
-  readonly #socket: EventEmitter;
+  readonly #handle: Handle;
   readonly #options: DialOptions;
   readonly #settings: TcpSettings;
-  readonly #port: number;
-  readonly #localAddress: IpAddress | undefined;
-  readonly #localPort: number | undefined;
-  readonly #attemptDelay: number;
+  readonly #attempts = new Set<Connection>();
   readonly #errors: Error[] = [];
-  #waiting: IpAddress[] = [];
   #timer: NodeJS.Timeout | undefined;
-  #done: ((outcome: Connection | Error) => void) | undefined;
+  #connected: ((connection: Connection) => void) | undefined;
 
-  /** Throws for a bad option. Progress is emitted on `socket`. */
-  constructor(runtime: Runtime, socket: EventEmitter, options: DialOptions, settings: TcpSettings) {
-    const { port, host, localAddress, localPort, lookup, autoSelectFamilyAttemptTimeout: delay } = options;
-    if (port === undefined) throw codedError('ERR_MISSING_ARGS', 'The "port" option must be specified.', TypeError);
-    if (host && typeof host !== 'string') throw invalidType('host', 'a string', host);
-    if (lookup != null && typeof lookup !== 'function') throw invalidType('lookup', 'a function', lookup);
+  /** Node checks the options before `start`. */
+  constructor(runtime: Runtime, handle: Handle, options: DialOptions, settings: TcpSettings) {
     this.#runtime = runtime;
-    this.#socket = socket;
+    this.#handle = handle;
     this.#options = options;
     this.#settings = settings;
-    this.#port = checkPort('port', port);
-    this.#localAddress = localAddress ? checkAddress(localAddress) : undefined;
-    this.#localPort = localPort ? checkPort('localPort', localPort) : undefined;
-    this.#attemptDelay = checkDuration(
-      'autoSelectFamilyAttemptTimeout',
-      delay ?? net.getDefaultAutoSelectFamilyAttemptTimeout(),
-    );
   }
 
-  /** Calls `done` once, and never before returning, unless cancelled first. */
-  start(done: (outcome: Connection | Error) => void): void {
-    this.#done = done;
-    const host = this.#options.host || 'localhost';
-    const literal = parseHost(host);
-    if (literal) process.nextTick(() => this.#tryAll([literal]));
-    else this.#resolve(host);
+  get firstAttempt(): Connection | undefined {
+    return this.#attempts.values().next().value;
+  }
+
+  get choseItsPort(): boolean {
+    return Boolean(this.#options.localPort);
+  }
+
+  /** Calls `connected`, or destroys the socket, unless cancelled first. */
+  start(address: string, connected: (connection: Connection) => void): void {
+    this.started = true;
+    this.#connected = connected;
+    this.#try(address);
   }
 
   cancel(): void {
-    this.#done = undefined;
+    this.#connected = undefined;
     clearTimeout(this.#timer);
-    for (const connection of this.attempts) connection.close();
-    this.attempts.clear();
-  }
-
-  #resolve(host: string): void {
-    const { lookup, hints = 0, autoSelectFamily = net.getDefaultAutoSelectFamily() } = this.#options;
-    const family = this.#family();
-    const resolve: net.LookupFunction = lookup ?? systemLookup;
-    resolve(host, { family, hints, all: autoSelectFamily }, (error, found, foundFamily) => {
-      // A custom lookup may answer at once, before the caller has added its listeners.
-      process.nextTick(() => {
-        if (this.#done === undefined) return;
-        const answers = Array.isArray(found) ? found : [{ address: found, family: foundFamily }];
-        for (const answer of answers) this.#socket.emit('lookup', error, answer.address, answer.family, host);
-        const addresses = error ? [] : answers.flatMap(({ address }) => parseHost(String(address)) ?? []);
-        if (addresses.length > 0) this.#tryAll(addresses);
-        else this.#finish(error ?? codedError('ERR_INVALID_IP_ADDRESS', `No valid address for ${host}`, TypeError));
-      });
-    });
-  }
-
-  /** The resolver knows the kernel's addresses, not the stack's, so it is told which family is of use. */
-  #family(): number {
-    const { family } = this.#options;
-    if (family) return family === 'IPv4' ? 4 : family === 'IPv6' ? 6 : family;
-    if (this.#localAddress) return this.#localAddress.family;
-    if (!this.#runtime.hasFamily(6)) return 4;
-    return this.#runtime.hasFamily(4) ? 0 : 6;
-  }
-
-  #tryAll(addresses: IpAddress[]): void {
-    const distinct = addresses.filter((address, at) => addresses.findIndex((other) => other.equals(address)) === at);
-    const usable = distinct.filter(({ family }) => this.#runtime.hasFamily(family));
-    this.#waiting = alternateFamilies(usable.length > 0 ? usable : distinct);
-    this.#tryNext();
+    for (const connection of this.#attempts) connection.close();
+    this.#attempts.clear();
   }
 
   #tryNext(): void {
     clearTimeout(this.#timer);
-    if (this.#done === undefined) return;
-    const remoteAddress = this.#waiting.shift();
-    if (remoteAddress === undefined) {
-      if (this.attempts.size === 0) this.#finish(combine(this.#errors));
-      return;
+    if (this.#connected === undefined) return;
+    const address = this.alternatives.shift();
+    if (address !== undefined) {
+      this.#emit('connectionAttempt', address);
+      this.#try(address);
+    } else if (this.#attempts.size === 0) {
+      this.#handle.socket?.destroy(combine(this.#errors));
     }
-    const at = { address: remoteAddress.toString(), port: this.#port };
-    const emit = (event: string, ...rest: Error[]) =>
-      this.#socket.emit(event, at.address, at.port, remoteAddress.family, ...rest);
-    const fail = (error: Error) => {
-      this.#errors.push(error);
-      emit('connectionAttemptFailed', error);
-      this.#tryNext();
-    };
-    this.attempted.push(`${at.address}:${at.port}`);
-    emit('connectionAttempt');
-    if (this.#done === undefined) return;
-    const connection = this.#open(remoteAddress, at);
+  }
+
+  #try(address: string): void {
+    if (this.#connected === undefined) return;
+    const at = { address, port: Number(this.#options.port) };
+    this.#handle.socket?.autoSelectFamilyAttemptedAddresses?.push(`${address}:${at.port}`);
+    const connection = this.#open(at);
     if (connection instanceof Error) {
-      fail(connection);
+      this.#fail(address, connection);
       return;
     }
-    this.attempts.add(connection);
-    const settle = (step: () => void) => {
-      if (!this.attempts.delete(connection)) return;
-      try {
-        this.scope.runInAsyncScope(step);
-      } catch (error) {
-        throwLater(error);
-      }
-    };
+    this.#attempts.add(connection);
     connection.user = {
-      onConnect: () => settle(() => this.#finish(connection)),
-      onClose: (code) => settle(() => fail(systemError('connect', code ?? 'ECONNABORTED', at))),
+      onConnect: () => {
+        const connected = this.#connected;
+        this.#attempts.delete(connection);
+        this.cancel();
+        connected?.(connection);
+      },
+      onClose: (code) =>
+        fromEventLoop(() => {
+          if (!this.#attempts.delete(connection)) return;
+          this.#handle.enter(() => this.#fail(address, systemError('connect', code ?? 'ECONNABORTED', at)));
+        }),
       onData: () => true,
       onEnd() {},
       onWritable() {},
     };
-    if (this.#waiting.length === 0) return;
+    if (this.alternatives.length === 0) return;
     this.#timer = setTimeout(() => {
-      emit('connectionAttemptTimeout');
+      this.#emit('connectionAttemptTimeout', address);
       this.#tryNext();
-    }, this.#attemptDelay).unref();
+    }, this.#options.autoSelectFamilyAttemptTimeout).unref();
   }
 
-  #open(remoteAddress: IpAddress, at: { address: string; port: number }): Connection | Error {
-    if (this.#runtime.closed) return stackClosed();
-    if (this.#options.blockList?.check(at.address, `ipv${remoteAddress.family}`)) {
+  #fail(address: string, error: Error): void {
+    this.#errors.push(error);
+    this.#emit('connectionAttemptFailed', address, error);
+    this.#tryNext();
+  }
+
+  #emit(event: string, address: string, ...rest: Error[]): void {
+    this.#handle.socket?.emit(event, address, Number(this.#options.port), address.includes(':') ? 6 : 4, ...rest);
+  }
+
+  #open(at: { address: string; port: number }): Connection | Error {
+    const runtime = this.#runtime;
+    const { localPort } = this.#options;
+    if (runtime.closed) return stackClosed();
+    if (isBlocked(at.address, this.#options)) {
       return codedError('ERR_IP_BLOCKED', `IP(${at.address}) is blocked by net.BlockList`);
     }
-    const localAddress = this.#localAddress && !isUnspecified(this.#localAddress) ? this.#localAddress : undefined;
-    const localPort = this.#localPort;
+    const remoteAddress = runtime.meantBy(parseHost(at.address) as IpAddress);
+    const wanted = parseHost(this.#options.localAddress ?? '');
+    const localAddress = wanted && !isUnspecified(wanted) ? wanted : undefined;
     try {
-      return this.#runtime.host.connect(
-        { remoteAddress, remotePort: at.port, localAddress, localPort },
-        this.#settings,
-      );
+      if (localPort && runtime.listenerOn(localAddress, localPort)) {
+        throw codedError('EADDRINUSE', `Port ${localPort} has a listener on this stack.`);
+      }
+      return runtime.host.connect({ remoteAddress, remotePort: at.port, localAddress, localPort }, this.#settings);
     } catch (error) {
       const { code } = error as { code?: string };
       const inBind = (localAddress && code === 'EADDRNOTAVAIL') || (localPort && code === 'EADDRINUSE');
@@ -180,18 +140,11 @@ export class Dial {
       return refusal('bind', error, { address: this.#options.localAddress ?? '0.0.0.0', port: localPort ?? 0 });
     }
   }
-
-  #finish(outcome: Connection | Error): void {
-    const done = this.#done;
-    this.cancel();
-    done?.(outcome);
-  }
 }
 
-function alternateFamilies(addresses: IpAddress[]): IpAddress[] {
-  const preferred = addresses.filter(({ family }) => family === addresses[0]?.family);
-  const others = addresses.filter(({ family }) => family !== addresses[0]?.family);
-  return addresses.flatMap((_, at) => [preferred[at] ?? [], others[at] ?? []].flat());
+/** Node 20 does not know the option. */
+export function isBlocked(address: string, { blockList }: DialOptions): boolean {
+  return blockList?.check(address, address.includes(':') ? 'ipv6' : 'ipv4') === true;
 }
 
 function combine(errors: Error[]): Error {

@@ -22,6 +22,8 @@ type DrivenLink = Pick<OpenLink, 'drain' | 'setRef'>;
 export class Driver implements Environment {
   /** Some connection has data or a FIN that its peer has not acknowledged. */
   busy = false;
+  /** Changes only when the program's ticks and promises have had their turn. */
+  turn = 0;
   readonly #origin = performance.now();
   #host: DrivenHost | undefined;
   #link: DrivenLink | undefined;
@@ -34,6 +36,7 @@ export class Driver implements Environment {
   #lastAwake = 0;
   #lastTraffic = -Infinity;
   #inBatch = false;
+  #inTimer = false;
   #deferred = false;
   #holds = 0;
 
@@ -106,6 +109,7 @@ export class Driver implements Environment {
   ): void {
     if (!this.#inBatch) {
       this.#inBatch = true;
+      if (!this.#inTimer) this.turn++;
       this.#noteTraffic(this.#wake());
     }
     this.#host?.receive(buffer, start, end, trusted, segmentSize, age, handedOver);
@@ -164,6 +168,8 @@ export class Driver implements Environment {
   }
 
   readonly #onTimer = (): void => {
+    this.turn++;
+    this.#inTimer = true;
     try {
       if (this.#wake() < this.#alarm) return;
       // An ACK that has already arrived must be seen before its segment is declared lost.
@@ -173,6 +179,7 @@ export class Driver implements Environment {
       this.#alarm = Infinity;
       this.#host?.runTimers();
     } finally {
+      this.#inTimer = false;
       const now = this.#wake();
       const next = Math.min(this.#alarm, now - this.#lastTraffic < HEARTBEAT_LINGER ? now + HEARTBEAT : Infinity);
       this.#disarm();

@@ -2,7 +2,7 @@ import { constants } from 'node:os';
 import { getSystemErrorMap, inspect } from 'node:util';
 
 /** An error as `node:net` reports one from the kernel. */
-interface SystemError extends Error {
+export interface SystemError extends Error {
   code: string;
   errno: number;
   syscall: string;
@@ -10,19 +10,21 @@ interface SystemError extends Error {
   port?: number;
 }
 
+type Place = { address: string; port: number };
+
 /** Builds Node's message, such as `connect ECONNREFUSED 10.0.0.1:80`, and its properties. */
-export function systemError(syscall: string, code: string, at?: { address: string; port: number }): SystemError {
+export function systemError(syscall: string, code: string, at?: Place, hint = ''): SystemError {
   const errno = -((constants.errno as Record<string, number>)[code] ?? constants.errno.EINVAL);
   let message = `${syscall} ${code}`;
   if (syscall === 'listen') message += `: ${getSystemErrorMap().get(errno)?.[1]}`;
   if (at) message += at.port > 0 ? ` ${at.address}:${at.port}` : ` ${at.address}`;
-  return Object.assign(new Error(message), { errno, code, syscall }, at);
+  return Object.assign(new Error(message + hint), { errno, code, syscall }, at);
 }
 
 /** Restates the host's or the link's refusal in Node's form. Its own sentence, with the remedy, is the `cause`. */
-export function refusal(syscall: string, cause: unknown, at: { address: string; port: number }): SystemError {
+export function refusal(syscall: string, cause: unknown, at: Place, hint = ''): SystemError {
   const { code = 'EINVAL' } = cause as { code?: string };
-  return Object.assign(systemError(syscall, code, at), { cause });
+  return Object.assign(systemError(syscall, code, at, hint), { cause });
 }
 
 export function codedError(code: string, message: string, Kind: new (message: string) => Error = Error): Error {

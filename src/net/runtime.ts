@@ -1,15 +1,16 @@
 import type { EventEmitter } from 'node:events';
-import type { Server } from 'node:net';
+import type net from 'node:net';
 import type { Observer } from '../stack/environment.ts';
 import type { Host } from '../stack/host.ts';
 import type { OpenLink } from '../stack/link.ts';
 import type { Connection } from '../tcp/connection.ts';
 import type { TcpSettings } from '../tcp/options.ts';
-import type { IpFamily } from '../wire/address.ts';
+import type { IpAddress, IpFamily } from '../wire/address.ts';
+import { isLoopback, isUnspecified } from '../wire/ip.ts';
+import { overlap, parseHost } from './arguments.ts';
 import { channels, hasObserverSubscribers, type Logger, publishingObserver } from './diagnostics.ts';
 import type { Driver } from './driver.ts';
 import { codedError } from './errors.ts';
-import type { Socket } from './socket.ts';
 
 export interface RuntimeParts {
   readonly host: Host;
@@ -19,6 +20,23 @@ export interface RuntimeParts {
   readonly logger: Logger | undefined;
 }
 
+/** A socket, from `connect()` or its acceptance until it is destroyed. */
+export interface OpenSocket {
+  /** Undefined until a server has been given the connection. */
+  readonly socket: net.Socket | undefined;
+  readonly connection: Connection | undefined;
+  readonly dial: { readonly choseItsPort: boolean } | undefined;
+  readonly isWriting: boolean;
+  readonly bytesWritten: number;
+  close(reset: boolean): void;
+}
+
+export interface OpenServer {
+  readonly server: net.Server;
+  readonly address: IpAddress;
+  readonly name: net.AddressInfo;
+}
+
 /** What a stack's sockets and servers share, kept off the public `Stack`. */
 export class Runtime {
   readonly host: Host;
@@ -26,12 +44,14 @@ export class Runtime {
   readonly driver: Driver;
   readonly settings: TcpSettings;
   readonly logger: Logger | undefined;
-  readonly sockets = new Set<Socket>();
-  readonly servers = new Set<Server>();
+  readonly sockets = new Set<OpenSocket>();
+  readonly servers = new Set<OpenServer>();
   /** `stack.close()` has begun: no new socket or server. */
   closing = false;
   /** The link is gone. */
   closed = false;
+  /** The stack stands in for the kernel's TCP as a whole, so it may pass on what it cannot reach. */
+  isRegistered = false;
   readonly #stack: EventEmitter;
   readonly #recording: Observer | undefined;
 
@@ -48,6 +68,26 @@ export class Runtime {
 
   hasFamily(family: IpFamily): boolean {
     return this.link.addresses.some((address) => address.family === family);
+  }
+
+  /** As in Linux, to connect to the unspecified address is to connect to this host. */
+  meantBy(address: IpAddress): IpAddress {
+    if (!isUnspecified(address)) return address;
+    const own = this.link.addresses.filter(({ family }) => family === address.family);
+    return own.find(isLoopback) ?? own[0] ?? address;
+  }
+
+  /** Whether `host` is a loopback address that the link does not have, and that a registered stack passes on. */
+  leavesToKernel(host: string | undefined, purpose: 'connect' | 'listen' = 'connect'): boolean {
+    const address = this.isRegistered && host ? parseHost(host) : undefined;
+    if (address === undefined) return false;
+    const meant = purpose === 'connect' ? this.meantBy(address) : address;
+    const isLocal = isLoopback(address) || (purpose === 'connect' && isUnspecified(address));
+    return isLocal && !(isLoopback(meant) && this.link.addresses.some((own) => own.equals(meant)));
+  }
+
+  listenerOn(address: IpAddress | undefined, port: number): OpenServer | undefined {
+    return [...this.servers].find((each) => each.name.port === port && overlap(address, each.address));
   }
 
   /** Events are built only for subscribers. Channels do not announce those, so each new socket and server looks. */

@@ -1,18 +1,22 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Runtime } from './runtime.ts';
-import type { Socket } from './socket.ts';
+import type { OpenSocket, Runtime } from './runtime.ts';
 
 /** A socket that has written nothing for this long has nothing more on its way down from TLS or a pipe. */
 const QUIET = 10;
+
+export function closeSocket(open: OpenSocket, reset: boolean): void {
+  open.close(reset);
+  open.socket?.destroy();
+}
 
 /** Ends each socket once it has stopped writing, and waits until the peers have acknowledged all, or for `timeout`. */
 export async function drainSockets(runtime: Runtime, timeout: number): Promise<void> {
   const { driver, sockets } = runtime;
   const deadline = driver.now() + timeout;
-  const written = new Map<Socket, number>();
+  const written = new Map<OpenSocket, number>();
   while (!runtime.closed && (sockets.size > 0 || driver.busy) && driver.now() < deadline) {
     for (const socket of sockets) {
-      if (socket.writableLength === 0 && written.get(socket) === socket.bytesWritten) socket.destroy();
+      if (!socket.isWriting && written.get(socket) === socket.bytesWritten) closeSocket(socket, false);
       else written.set(socket, socket.bytesWritten);
     }
     await sleep(Math.min(QUIET, deadline - driver.now()));
@@ -24,8 +28,8 @@ export async function drainSockets(runtime: Runtime, timeout: number): Promise<v
  * that no peer waits for us or takes a part for the whole. Returns the number of resets.
  */
 export function abandonConnections(runtime: Runtime): number {
-  const writing = [...runtime.sockets].filter((socket) => socket.writableLength > 0);
-  for (const socket of writing) socket.resetAndDestroy();
+  const writing = [...runtime.sockets].filter((socket) => socket.isWriting);
+  for (const socket of writing) closeSocket(socket, true);
   let resets = writing.length;
   for (const connection of [...runtime.host.connections()]) {
     connection.user = undefined;

@@ -5,14 +5,21 @@ import net from 'node:net';
 import type tls from 'node:tls';
 import type { StackStats } from '../stack/stats.ts';
 import { resolveSettings, type TcpOptions } from '../tcp/options.ts';
-import { checkDuration, normalizeArguments } from './arguments.ts';
+import { checkDuration } from './arguments.ts';
 import * as clients from './clients.ts';
 import { codedError, invalidType } from './errors.ts';
+import { fromEventLoop, normalizeArguments } from './node-internals.ts';
 import { Runtime, type RuntimeParts } from './runtime.ts';
-import { listenOnStack, Server, type ServerOptions } from './server.ts';
-import { abandonAtExit, abandonConnections, drainSockets, forgetAtExit, forgetConnections } from './shutdown.ts';
-import { type ConnectOptions, Socket, type SocketOptions } from './socket.ts';
-import { exposeThroughServer } from './wrappers.ts';
+import { attachServer, Server, type ServerOptions } from './server.ts';
+import {
+  abandonAtExit,
+  abandonConnections,
+  closeSocket,
+  drainSockets,
+  forgetAtExit,
+  forgetConnections,
+} from './shutdown.ts';
+import { type ConnectOptions, initSocket, Socket, type SocketOptions } from './socket.ts';
 
 const CLOSE_TIMEOUT = 10_000;
 
@@ -48,6 +55,12 @@ export class Stack extends EventEmitter<{ warning: [Error & { code: string }]; e
   readonly isIP = net.isIP;
   readonly isIPv4 = net.isIPv4;
   readonly isIPv6 = net.isIPv6;
+  readonly BlockList = net.BlockList;
+  readonly SocketAddress = net.SocketAddress;
+  readonly getDefaultAutoSelectFamily = net.getDefaultAutoSelectFamily;
+  readonly setDefaultAutoSelectFamily = net.setDefaultAutoSelectFamily;
+  readonly getDefaultAutoSelectFamilyAttemptTimeout = net.getDefaultAutoSelectFamilyAttemptTimeout;
+  readonly setDefaultAutoSelectFamilyAttemptTimeout = net.setDefaultAutoSelectFamilyAttemptTimeout;
   readonly #runtime: Runtime;
   readonly #recorder: StackParts['recorder'];
   #closed: Promise<CloseResult> | undefined;
@@ -58,8 +71,8 @@ export class Stack extends EventEmitter<{ warning: [Error & { code: string }]; e
     const runtime = new Runtime(this, parts);
     this.#runtime = runtime;
     this.#recorder = parts.recorder;
-    this.Socket = boundTo(Socket, runtime);
-    this.Server = boundTo(Server, runtime) as Stack['Server'];
+    this.Socket = constructorOf(Socket, net.Socket, initSocket.bind(null, runtime)) as Stack['Socket'];
+    this.Server = constructorOf(Server, net.Server, attachServer.bind(null, runtime)) as Stack['Server'];
     parts.trouble.warn = (message) => runtime.warn('EBBTCP_LINK', message);
     parts.trouble.fail = (error) => process.nextTick(() => this.#onLinkFailure(error));
     abandonAtExit(runtime);
@@ -77,7 +90,7 @@ export class Stack extends EventEmitter<{ warning: [Error & { code: string }]; e
 
   readonly connect: Connect = (...args: unknown[]) => {
     const [options, listener] = normalizeArguments<ConnectOptions>(args);
-    const socket = new Socket(this.#runtime, options);
+    const socket = new this.Socket(options);
     if (options.timeout) socket.setTimeout(options.timeout);
     return socket.connect(options, listener);
   };
@@ -88,7 +101,7 @@ export class Stack extends EventEmitter<{ warning: [Error & { code: string }]; e
 
   /** As `tls.connect(options)`. */
   connectTls(options: clients.TlsConnectOptions, listener?: () => void): tls.TLSSocket {
-    return clients.connectTls(this.connect, options, listener);
+    return clients.connectTls(this.#runtime, options, listener);
   }
 
   /** Moves an `http`, `https`, `http2`, `tls` or `net` server to this stack: its `listen()` then listens here. */
@@ -99,25 +112,24 @@ export class Stack extends EventEmitter<{ warning: [Error & { code: string }]; e
     if (server.listening) {
       throw codedError('ERR_SERVER_ALREADY_LISTEN', 'The server is listening already: attach it before listen().');
     }
-    listenOnStack(this.#runtime, server, options);
-    exposeThroughServer(server);
+    attachServer(this.#runtime, server, options);
     return server;
   }
 
   httpAgent(options: http.AgentOptions & TcpOptions = {}): http.Agent {
     resolveSettings(options);
-    return clients.httpAgent(this.connect, options);
+    return clients.httpAgent(this.#runtime, options);
   }
 
   httpsAgent(options: https.AgentOptions & TcpOptions = {}): https.Agent {
     resolveSettings(options);
-    return clients.httpsAgent(this.connect, options);
+    return clients.httpsAgent(this.#runtime, options);
   }
 
   /** An undici `Agent`, for the `dispatcher` option of `fetch` and of undici. */
   dispatcher(options: clients.DispatcherOptions = {}): clients.Dispatcher {
     resolveSettings(options);
-    return clients.dispatcher(this.connect, options);
+    return clients.dispatcher(this.#runtime, options);
   }
 
   stats(): StackStats {
@@ -138,11 +150,11 @@ export class Stack extends EventEmitter<{ warning: [Error & { code: string }]; e
   async #close(timeout: number): Promise<CloseResult> {
     const runtime = this.#runtime;
     runtime.closing = true;
-    for (const server of runtime.servers) server.close();
+    for (const { server } of runtime.servers) server.close();
     await drainSockets(runtime, timeout);
     const reset = runtime.closed ? 0 : abandonConnections(runtime);
     if (reset > 0) runtime.warn('EBBTCP_UNDELIVERED', `Reset ${reset} connection(s) with undelivered data on closing.`);
-    for (const socket of runtime.sockets) socket.destroy();
+    for (const socket of runtime.sockets) closeSocket(socket, false);
     forgetConnections(runtime);
     runtime.closed = true;
     runtime.driver.stop();
@@ -165,7 +177,7 @@ export class Stack extends EventEmitter<{ warning: [Error & { code: string }]; e
     runtime.host.abortAll('ENETDOWN');
     runtime.host.endBatch();
     // The sockets report their errors first.
-    setImmediate(() => {
+    fromEventLoop(() => {
       const report = (failure: Error) =>
         this.listenerCount('error') > 0 ? this.emit('error', failure) : process.emitWarning(failure);
       this.close().catch(report);
@@ -174,17 +186,17 @@ export class Stack extends EventEmitter<{ warning: [Error & { code: string }]; e
   }
 }
 
-/** A constructor whose first argument is filled in. `instanceof` and `extends` work as with the original. */
-function boundTo<Options, T extends object>(
-  Class: new (runtime: Runtime, options: Options) => T,
-  runtime: Runtime,
-): new (
-  options?: Options,
-) => T {
-  return new Proxy(Class, {
-    construct: (target, [options = {}, ...rest], derived) =>
-      Reflect.construct(target, [runtime, options, ...rest], derived),
-  }) as unknown as new (
-    options?: Options,
-  ) => T;
+/** A constructor like Node's own, which also works without `new` and under `util.inherits`, and then calls `init`. */
+function constructorOf<T extends object>(
+  Class: { prototype: T },
+  Base: new () => object,
+  init: (object: T, options: TcpOptions) => void,
+): unknown {
+  function construct(this: T | undefined, ...args: unknown[]): T {
+    const object = this instanceof Base ? this : Object.create(Class.prototype);
+    Reflect.apply(Base, object, args);
+    init(object, typeof args[0] === 'object' ? (args[0] ?? {}) : {});
+    return object;
+  }
+  return Object.setPrototypeOf(Object.assign(construct, { prototype: Class.prototype }), Base);
 }

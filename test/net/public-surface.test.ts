@@ -31,11 +31,11 @@ describe('the public surface', () => {
     onTestFinished(async () => void (await pair.close()));
     const stack = pair.client;
     expect(membersBeyond(stack, new EventEmitter()).join(' ')).toBe(
-      'Server Socket addresses attach close connect connectTls createConnection createServer dispatcher httpAgent ' +
-        'httpsAgent isIP isIPv4 isIPv6 link stats',
+      'BlockList Server Socket SocketAddress addresses attach close connect connectTls createConnection createServer ' +
+        'dispatcher getDefaultAutoSelectFamily getDefaultAutoSelectFamilyAttemptTimeout httpAgent httpsAgent isIP ' +
+        'isIPv4 isIPv6 link setDefaultAutoSelectFamily setDefaultAutoSelectFamilyAttemptTimeout stats',
     );
-    // A net.Socket gets `timeout` only once it is set.
-    expect(membersBeyond(new stack.Socket(), new net.Socket())).toEqual(['info', 'setBackground', 'timeout']);
+    expect(membersBeyond(new stack.Socket(), new net.Socket())).toEqual(['info', 'setBackground']);
     expect(membersBeyond(stack.createServer(), net.createServer())).toEqual([]);
   });
 });

@@ -145,8 +145,8 @@ export function connecting(fixture: Fixture): void {
     const controller = new AbortController();
     const { client, accepted, port } = await fixture.pair({ signal: controller.signal });
     controller.abort();
-    expect(await eventsOf(client)).toEqual(['error ABORT_ERR', 'close true']);
-    await once(accepted.resume(), 'close');
+    const [events] = await Promise.all([eventsOf(client), once(accepted.resume(), 'close')]);
+    expect(events).toEqual(['error ABORT_ERR', 'close true']);
     const late = fixture.connect({ port, signal: controller.signal });
     expect((await errorOf(late)).code).toBe('ABORT_ERR');
   });

@@ -56,8 +56,8 @@ class Listening implements ListenUser, OpenServer {
     this.#runtime = runtime;
     this.server = server;
     this.address = address;
-    const other = runtime.listenerOn(address, place.port) as Listening | undefined;
-    const joins = place.reusePort && other !== undefined && other.#port.shared && other.address.equals(address);
+    const other = runtime.listenerOn(address, place.port);
+    const joins = place.reusePort && other instanceof Listening && other.#port.shared && other.address.equals(address);
     this.#port = joins ? other.#port : this.#open(place, settings);
     this.#port.servers.push(this);
     this.name = addressInfo(address, this.#port.listeners[0]?.port ?? 0);

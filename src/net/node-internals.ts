@@ -579,7 +579,8 @@ export function listenAsNode(
     fd,
     flags,
   ) {
-    Reflect.deleteProperty(this, '_listen2');
+    // The server may later listen on a path or a descriptor.
+    if (family !== 4 && family !== 6) return nodeBind.call(this, address, port, family, backlog, fd, flags);
     const [ipv6Only, reusePort] = [IPV6_ONLY, REUSE_PORT].map((flag) => ((flags ?? 0) & flag) !== 0) as [
       boolean,
       boolean,

@@ -44,6 +44,13 @@ type CloseResult = {
   readonly reset: number;
 };
 
+const runtimes = new WeakMap<Stack, Runtime>();
+
+/** Not public. */
+export function runtimeOf(stack: Stack): Runtime {
+  return runtimes.get(stack) as Runtime;
+}
+
 /** One TCP/IP host on one link. It stands in for the `net` module, so those members work when detached from it. */
 export class Stack extends EventEmitter<{ warning: [Error & { code: string }]; error: [Error]; close: [] }> {
   readonly Socket: new (
@@ -70,6 +77,7 @@ export class Stack extends EventEmitter<{ warning: [Error & { code: string }]; e
     super();
     const runtime = new Runtime(this, parts);
     this.#runtime = runtime;
+    runtimes.set(this, runtime);
     this.#recorder = parts.recorder;
     this.Socket = constructorOf(Socket, net.Socket, initSocket.bind(null, runtime)) as Stack['Socket'];
     this.Server = constructorOf(Server, net.Server, attachServer.bind(null, runtime)) as Stack['Server'];

@@ -49,6 +49,14 @@ describe('createStack', () => {
     await expect(createStack({ link, address: '10.0.0.1', ...options } as StackOptions)).rejects.toThrow(message);
   });
 
+  it('warns of an option that it does not have, and starts all the same', async () => {
+    const warned = once(process, 'warning');
+    await setUp({ backgroud: true } as object);
+    expect(await warned).toMatchObject([
+      { code: 'EBBTCP_UNKNOWN_OPTION', message: expect.stringMatching(/"backgroud"/) },
+    ]);
+  });
+
   it('gives its TCP options to connections, which may overrule them', async () => {
     const { pair, open } = await setUp({ congestionControl: 'reno' }, { sack: false });
     expect((await open()).client.info()).toMatchObject({ congestionControl: 'reno', sack: false });
@@ -87,6 +95,25 @@ describe('connections', () => {
     expect(error).toMatchObject({ syscall: 'connect', address: '127.0.0.1', cause: expect.any(Error) });
   });
 
+  it('says what to listen on in place of localhost', async () => {
+    const { pair } = await setUp();
+    const { code, message } = await errorOf(pair.server.createServer().listen(8, 'localhost'));
+    expect([code, message]).toEqual(['EADDRNOTAVAIL', expect.stringMatching(/give the host "0.0.0.0" or "10.0.0.2"/)]);
+  });
+
+  it('keeps a slow attempt running when the next one fails', async () => {
+    const { pair, open } = await setUp();
+    const late: Buffer[] = [];
+    pair.passes = (packet) => packet.readUInt8(6) !== 6 || packet.readUInt8(23) !== 2 || late.push(packet) > 1;
+    const lookup: net.LookupFunction = (_name, _options, callback) =>
+      callback(
+        null,
+        ['fd00::2', '224.0.0.1'].map((address) => ({ address, family: pair.client.isIP(address) })),
+      );
+    const opened = open({ host: 'peer.test', lookup, autoSelectFamilyAttemptTimeout: 10 });
+    expect((await opened).client.autoSelectFamilyAttemptedAddresses).toEqual(['fd00::2:7', '224.0.0.1:7']);
+  });
+
   it('keeps nothing alive after the resolver has refused the arguments', async () => {
     const { pair } = await setUp();
     let holdsProcess = false;
@@ -95,6 +122,11 @@ describe('connections', () => {
       'ERR_INVALID_ARG_VALUE',
     );
     expect(holdsProcess).toBe(false);
+  });
+
+  it('refuses to connect twice', async () => {
+    const { client } = await (await setUp()).open();
+    expect((await errorOf(client.connect(7, '10.0.0.2'))).code).toBe('EISCONN');
   });
 
   it('connects to its own address', async () => {

@@ -84,7 +84,7 @@ export function stackOnlyFlag(flags: StackFlags): string | undefined {
   return options.find((option) => !['--keep-privilege', '--strict'].includes(option.flags) && isGiven(option))?.long;
 }
 
-function addLinkFlags(command: Command): Command {
+export function addLinkFlags(command: Command): Command {
   return command
     .optionsGroup('Link:')
     .addOption(

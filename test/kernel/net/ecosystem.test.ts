@@ -190,7 +190,7 @@ describeKernel("Node's ecosystem", ['curl', 'wrk', 'openssl', 'nginx'], () => {
     });
 
     it.each([
-      ['http', () => stack.connect({ host: KERNEL, port: 81, noDelay: true })],
+      ['http', () => stack.connect({ host: KERNEL, port: 81 })],
       ['https', () => stack.connectTls({ host: KERNEL, port: 443, ca: keys.cert, ALPNProtocols: ['h2'] })],
     ])('http2 downloads over %s', async (scheme, createConnection) => {
       const session = http2.connect(`${scheme}://${KERNEL}`, { createConnection });

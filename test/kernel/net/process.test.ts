@@ -54,6 +54,14 @@ describeKernel('the life of a process', ['nft'], () => {
     expect(await start(withStack('stack.createServer().listen(7).unref()')).exited).toMatchObject(QUIET_EXIT);
   });
 
+  it.each([
+    ['a socket that is paused as it connects', "connect().pause().on('connect', () => console.log('done'))"],
+    ['a lookup that never answers', "stack.connect({ host: 'peer.test', port: 9, lookup: () => console.log('done') })"],
+  ])('is not kept alive by %s', async (_what, body) => {
+    await firstConnection();
+    expect(await start(withStack(body)).exited).toMatchObject({ ...QUIET_EXIT, stdout: 'done\n' });
+  });
+
   it('is kept alive by a server and then by its socket, but not by TIME-WAIT', async () => {
     const program = start(
       withStack(`const server = stack.createServer((socket) => {

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
-import type net from 'node:net';
+import net from 'node:net';
+import { inherits } from 'node:util';
 import { expect, it } from 'vitest';
 import { errorOf, eventsOf, type Fixture, readAll, thrownBy, track } from './peers.ts';
 
@@ -29,6 +30,41 @@ export function connecting(fixture: Fixture): void {
       expect(socket).toBeInstanceOf(client.Socket);
       expect([String(await readAll(socket)), calls]).toEqual(['hi', 1]);
     }
+  });
+
+  it("makes Node's own kind of socket, with or without new, and for a subclass of either style", async () => {
+    const { accepted, port } = await fixture.pair();
+    const { client, server, host } = fixture.peers;
+    function Old(this: net.Socket) {
+      client.Socket.call(this);
+    }
+    inherits(Old, client.Socket);
+    class New extends client.Socket {}
+    const sockets = [Reflect.apply(client.Socket, undefined, []), Reflect.construct(Old, []), new New()];
+    await Promise.all(sockets.map((socket) => once(track(socket).connect(port, host), 'connect')));
+    expect([accepted, ...sockets].map((socket) => socket instanceof net.Socket)).toEqual([true, true, true, true]);
+    expect([accepted instanceof server.Socket, sockets[1] instanceof Old]).toEqual([true, true]);
+  });
+
+  it('reaches its own host at the unspecified address', async () => {
+    const { server } = fixture.peers;
+    const listener = server.createServer((socket) => socket.end('myself')).listen(0);
+    await once(listener, 'listening');
+    expect(String(await readAll(server.connect((listener.address() as net.AddressInfo).port, '0.0.0.0')))).toBe(
+      'myself',
+    );
+    listener.close();
+  });
+
+  it('does not share a port between a listener and a connection', async () => {
+    const { client: socket, port } = await fixture.pair();
+    const { client, clientAddress } = fixture.peers;
+    const listener = client.createServer();
+    expect((await errorOf(listener.listen(socket.localPort, clientAddress))).code).toBe('EADDRINUSE');
+    await once(listener.listen(0, clientAddress), 'listening');
+    const localPort = (listener.address() as net.AddressInfo).port;
+    expect(await errorOf(fixture.connect({ port, localPort }))).toMatchObject({ code: 'EADDRINUSE', syscall: 'bind' });
+    listener.close();
   });
 
   it('emits events in order', async () => {
@@ -112,6 +148,11 @@ export function connecting(fixture: Fixture): void {
     const connect = (options: object) => thrownBy(() => client.connect({ host, ...options } as net.NetConnectOpts));
     expect(connect({})).toBe('ERR_MISSING_ARGS');
     for (const port of [-1, 65536, 1.5, 'http', '']) expect(connect({ port })).toBe('ERR_SOCKET_BAD_PORT');
+    expect(connect({ port: 9, objectMode: true })).toBe('ERR_INVALID_ARG_VALUE');
+    expect(connect({ port: 9, autoSelectFamilyAttemptTimeout: 0 })).toBe('ERR_OUT_OF_RANGE');
+    for (const name of ['localPort', 'autoSelectFamily', 'keepAliveInitialDelay']) {
+      expect(connect({ port: 9, [name]: 'yes' })).toBe('ERR_INVALID_ARG_TYPE');
+    }
     expect(connect({ port: true })).toBe('ERR_INVALID_ARG_TYPE');
     expect(connect({ port: 9, localAddress: 'here' })).toBe('ERR_INVALID_IP_ADDRESS');
     expect(connect({ port: 9, host: 'peer.test', lookup: 1 })).toBe('ERR_INVALID_ARG_TYPE');

@@ -1,5 +1,7 @@
 import { describe } from 'vitest';
 import { connecting } from './connecting.ts';
+import { layering } from './layering.ts';
+import { ordering } from './ordering.ts';
 import { Fixture, type Peers } from './peers.ts';
 import { serving } from './serving.ts';
 import { streaming } from './streaming.ts';
@@ -10,4 +12,6 @@ export function netContract(peers: () => Peers): void {
   describe('connecting', () => connecting(fixture));
   describe('streaming', () => streaming(fixture));
   describe('serving', () => serving(fixture));
+  describe('ordering', () => ordering(fixture));
+  describe('layering', () => layering(fixture));
 }

@@ -5,6 +5,15 @@ import { onTestFinished } from 'vitest';
 /** What `node:net` and a stack have in common. */
 type NetModule = Pick<typeof net, 'connect' | 'createConnection' | 'createServer' | 'Socket'>;
 
+/** A shared key needs no certificate. */
+const KEY = Buffer.alloc(32, 'k');
+export const TLS_SERVER = { ciphers: 'PSK+HIGH', pskCallback: () => KEY };
+export const TLS_CLIENT = {
+  ciphers: 'PSK+HIGH',
+  pskCallback: () => ({ psk: KEY, identity: 'test' }),
+  checkServerIdentity: () => undefined,
+};
+
 export interface Peers {
   client: NetModule;
   server: NetModule;

@@ -4,6 +4,8 @@ import { promisify } from 'node:util';
 import { expect, it } from 'vitest';
 import { errorOf, eventsOf, type Fixture, readAll, thrownBy } from './peers.ts';
 
+const NODE = Number.parseInt(process.versions.node, 10);
+
 export function serving(fixture: Fixture): void {
   it('takes every overload of listen', async () => {
     const { host } = fixture.peers;
@@ -68,6 +70,23 @@ export function serving(fixture: Fixture): void {
       remoteFamily: 'IPv4',
     });
     expect(events).toEqual(['end', 'close false']);
+  });
+
+  it.runIf(NODE >= 24)('drops every connection if maxConnections is 0', async () => {
+    const { server, port } = await fixture.listen();
+    server.maxConnections = 0;
+    fixture.connect({ port });
+    expect((await once(server, 'drop'))[0].localPort).toBe(port);
+  });
+
+  it.runIf(NODE >= 24)('shares a port among servers with reusePort', async () => {
+    const { host, server } = fixture.peers;
+    const options = { host, port: await fixture.closedPort(), reusePort: true };
+    const servers = ['a', 'b'].map((name) => server.createServer((socket) => socket.end(name)).listen(options));
+    await Promise.all(servers.map((each) => once(each, 'listening')));
+    const replies = await Promise.all(Array.from({ length: 40 }, () => readAll(fixture.connect(options))));
+    expect(new Set(replies.map(String))).toEqual(new Set(['a', 'b']));
+    for (const each of servers) each.close();
   });
 
   it('reads nothing with pauseOnConnect until resumed', async () => {

@@ -40,7 +40,7 @@ describe('createStack', () => {
     [{ address: ['10.0.0.1', 'ff02::1'] }, /ff02::1 is not the address of a single host/],
     [{ logger: true }, /"logger"/],
     [{ logger: { warn() {} } }, /"logger"/],
-    [{ congestionControl: 'bbr' }, /"congestionControl"/],
+    [{ congestionControl: 'vegas' }, /"congestionControl"/],
     [{ background: { target: -1 } }, /target/],
     [{ limits: { connections: 0 } }, /limits.connections/],
     [{ trace: '/no/such/folder/trace' }, /no\/such\/folder/],

@@ -106,12 +106,13 @@ export class TcpInput {
     const segment = this.#segment;
     if (isOpeningSyn(segment)) {
       const listener = this.#listener();
-      if (!record.admits(segment, segment.hasTimestamps && listener?.settings.timestamps !== false)) return 'timeWait';
-      return listener === undefined ? this.#reset('noConnection') : this.#onSyn(listener, arrival, record);
+      if (record.admits(segment, segment.hasTimestamps && listener?.settings.timestamps !== false)) {
+        return listener === undefined ? this.#reset('noConnection') : this.#onSyn(listener, arrival, record);
+      }
     }
     if (!record.receive(segment, this.#connections.now(), this.#reply)) return 'timeWait';
     this.#sendReply();
-    return undefined;
+    return segment.has(SYN) ? 'timeWait' : undefined;
   }
 
   #onSyn(listener: ListenState, arrival: number, previous?: TimeWait): DropReason | undefined {

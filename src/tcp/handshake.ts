@@ -1,4 +1,4 @@
-import { ABSENT, ACK, CWR, ECE, RST, type Segment, SYN } from '../wire/segment.ts';
+import { ABSENT, ACK, CWR, ECE, FIN, RST, type Segment, SYN } from '../wire/segment.ts';
 import { unwrap, wrap } from '../wire/sequence.ts';
 import type { Connection } from './connection.ts';
 import type { ConnectionSetup } from './context.ts';
@@ -86,7 +86,7 @@ export class Handshake {
     this.deadline = Math.min(now + connection.sender.rtt.backedOff(this.#timeouts), giveUpAt);
   }
 
-  /** A segment arrives in SYN-SENT (§3.10.7.3). Data on a SYN is left for the peer to send again. */
+  /** A segment arrives in SYN-SENT (§3.10.7.3). Data or FIN on a SYN-ACK is left for the peer to send again. */
   receive(segment: Segment, now: number): void {
     const connection = this.#connection;
     const hasAck = segment.has(ACK);
@@ -104,6 +104,8 @@ export class Handshake {
       // The peer is timing this ACK, so it does not wait for the program's connect handler.
       if (connection.sender.isPending) connection.receiver.acks.due = true;
       else sendAck(connection, connection.context.now());
+    } else if (segment.has(FIN)) {
+      connection.context.drop('badSyn');
     } else {
       this.#negotiate(segment, now);
       connection.enter('SYN-RECEIVED');

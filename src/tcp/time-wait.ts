@@ -8,7 +8,7 @@ import type { Endpoints } from './context.ts';
 export const TIME_WAIT_DURATION = 60_000;
 /** After this long our timestamp clock has surely moved on, so PAWS tells the old connection from a new one. */
 const REUSE_DELAY = 1000;
-/** Between ACKs for segments that occupy no sequence space, so that two confused ends cannot trade ACKs for ever. */
+/** Between ACKs for SYNs and for segments that occupy no sequence space, so that two confused ends cannot trade ACKs for ever. */
 const ACK_INTERVAL = 500;
 
 /** What a TIME-WAIT record needs from the stack around it. */
@@ -35,6 +35,8 @@ export class TimeWait implements Endpoints {
   readonly #timestamps: boolean;
   #since: number;
   #quietUntil = 0;
+  /** How far the peer has shown that it wants a new connection, though its SYN looks old. */
+  #reopening: 'no' | 'challenged' | 'confirmed' = 'no';
 
   constructor(owner: TimeWaitOwner, connection: Connection, now: number) {
     const state = connection.timeWaitState();
@@ -75,6 +77,7 @@ export class TimeWait implements Endpoints {
    * @param timestamps Whether the new connection would use them.
    */
   admits(syn: Segment, timestamps: boolean): boolean {
+    if (this.#reopening === 'confirmed') return true;
     const laterSequence = distance(syn.seq, this.#rcvNxt) >= 0;
     if (!timestamps) return laterSequence;
     if (!this.#timestamps) return true;
@@ -84,12 +87,18 @@ export class TimeWait implements Endpoints {
 
   /** Takes a segment that opens nothing. Returns whether to send an ACK, which it has then put in `reply`. */
   receive(segment: Segment, now: number, reply: Segment): boolean {
-    // RFC 1337 §3, fix F1: no reset cuts TIME-WAIT short.
-    if (segment.has(RST | SYN) || !segment.has(ACK)) return false;
+    if (segment.has(RST)) {
+      // No reset ends TIME-WAIT (RFC 1337 §3, fix F1). One that answers our challenge lets the next SYN in.
+      if (this.#reopening === 'challenged' && distance(segment.seq, this.#rcvNxt) === 0) this.#reopening = 'confirmed';
+      return false;
+    }
+    if (!segment.has(SYN | ACK)) return false;
     const isOld = this.#timestamps && segment.hasTimestamps && distance(segment.tsval, this.#tsRecent) < 0;
     const endsAtRcvNxt = distance(segment.seq + segment.length, this.#rcvNxt) === 0;
-    if (segment.length === 0) {
-      if ((endsAtRcvNxt && !isOld) || now < this.#quietUntil) return false;
+    if (segment.has(SYN) || segment.length === 0) {
+      // A SYN draws a challenge ACK wherever it lies (RFC 9293 §3.10.7.4, step four).
+      if ((endsAtRcvNxt && !isOld && !segment.has(SYN)) || now < this.#quietUntil) return false;
+      if (!segment.has(ACK)) this.#reopening = 'challenged';
       this.#quietUntil = Math.ceil(now) + ACK_INTERVAL;
     } else if (segment.has(FIN) && endsAtRcvNxt && !isOld) {
       // RFC 9293 §3.10.7.4: the FIN again, so our ACK was lost. The wait starts over.

@@ -53,6 +53,29 @@ test('an acceptable ACK draws nothing, and stray ones draw two a second', () => 
   expect(bare.exchange(stray)).toHaveLength(1);
 });
 
+test('a SYN-ACK draws a challenge ACK, at the same limited rate', () => {
+  const { bare, fin, lastAck } = inTimeWait();
+  const synAck = { ...fin, flags: SYN | ACK };
+  expect(bare.exchange(synAck)).toMatchObject([{ flags: ACK, seq: lastAck.seq, ack: lastAck.ack }]);
+  expect(bare.exchange(synAck)).toEqual([]);
+});
+
+test.each([
+  [false, undefined],
+  [true, 50],
+])('after timestamps %s, a SYN that looks old gets in once its sender has reset our challenge', (before, tsval) => {
+  const { bare, lastAck } = inTimeWait(before);
+  const syn = { flags: SYN, seq: (PEER_ISS - 5000) >>> 0, hasTimestamps: before, tsval: tsval ?? 0 };
+  const answerAfterReset = (seq) => {
+    bare.exchange({ flags: RST, seq });
+    expect(bare.host.stats().timeWait).toBe(1);
+    bare.advance(1000);
+    return only(bare.exchange(syn)).flags;
+  };
+  // The first reset answers no challenge, and the second does not name it.
+  expect([lastAck.ack, lastAck.ack + 1, lastAck.ack].map(answerAfterReset)).toEqual([ACK, ACK, SYN | ACK]);
+});
+
 const OLD = PEER_ISS + 1;
 const NEW = PEER_ISS + 2;
 
@@ -69,7 +92,7 @@ test.each([
 ])('RFC 6191: after timestamps %s, a SYN with TSval %s and sequence %i opens: %s', (before, tsval, seq, opens) => {
   const { bare, lastAck } = inTimeWait(before);
   const replies = bare.exchange({ flags: SYN, seq, hasTimestamps: tsval !== undefined, tsval: tsval ?? 0 });
-  expect(replies.map((reply) => reply.flags)).toEqual(opens ? [SYN | ACK] : []);
+  expect(replies.map((reply) => reply.flags)).toEqual([opens ? SYN | ACK : ACK]);
   expect(bare.host.stats().timeWait).toBe(opens ? 0 : 1);
   if (opens) expect(distance(only(replies).seq, lastAck.seq)).toBeGreaterThan(65_535);
 });

@@ -8,6 +8,10 @@ describe('blind attacks (RFC 5961)', () => {
     expect(s.inject('R 1').user.closed).toBe('ECONNRESET');
   });
 
+  it('takes a reset at the number of a FIN that it has taken', () => {
+    expect(established().inject('F. 1').inject('R 1').user.closed).toBe('EPIPE');
+  });
+
   it('challenges a SYN wherever it falls', () => {
     const s = established().inject('S 5').expect('. 1 ack 1').inject('S 900000').expect('. 1 ack 1');
     expect(s.state).toBe('ESTABLISHED');

@@ -69,6 +69,12 @@ describe('active open', () => {
     established({ peer: 'timestamps' }).inject('S. 0 ack 1 ts 5000').expect('. 1 ack 1 ecr 5000');
   });
 
+  it('ignores a SYN with FIN, and the FIN of a SYN-ACK', () => {
+    const s = connecting().expect('S 0').inject('SF 0').expect();
+    expect(s.state).toBe('SYN-SENT');
+    expect(s.inject('SF. 0 ack 1').expect('. 1 ack 1').state).toBe('ESTABLISHED');
+  });
+
   it('opens simultaneously', () => {
     const s = connecting().expect('S 0').inject('S 0 mss 1000 sackOK').expect('S. 0 ack 1 sackOK');
     expect(s.state).toBe('SYN-RECEIVED');
@@ -78,6 +84,11 @@ describe('active open', () => {
 });
 
 describe('passive open', () => {
+  it('does not answer a bare third segment, though the window can now be scaled', () => {
+    const s = listening().inject('S 0 mss 1000 wscale 7').expect('S. 0 ack 1 win 65535').inject('. 1 ack 1');
+    expect(s.wait(1000).expect().state).toBe('ESTABLISHED');
+  });
+
   it('answers only with options that were offered', () => {
     const [synAck] = listening().inject('S 0 mss 1000').sent();
     expect(synAck).toMatchObject({ flags: 'S.', ack: 1, mss: 1460, wscale: -1, sackOK: false, timestamps: false });

@@ -127,7 +127,8 @@ export class Receiver {
   /** Whether the window has at least doubled, which is worth an ACK of its own: the sender may be waiting. */
   get windowReopened(): boolean {
     const remaining = this.window.remaining(this.nxt);
-    if (this.stream.finReceived || 2 * remaining > this.#sizing.size) return false;
+    // A sender that has sent nothing is not waiting, though the window of our SYN could not be scaled.
+    if (this.nxt === 1 || this.stream.finReceived || 2 * remaining > this.#sizing.size) return false;
     const offer = this.#offer();
     return offer >= 2 * remaining && offer - remaining >= this.#leastIncrease;
   }

@@ -183,10 +183,12 @@ export class Scoreboard {
     return range;
   }
 
-  /** Extends a short lost range over the lost ones that follow, so that many small writes go again as one segment. */
-  gatherLost(range: Range, most: number): void {
+  /** Fills the last segment of a lost range from the lost ones that follow, as after small writes or a fall in SMSS. */
+  gatherLost(range: Range, smss: number): void {
     if (range.state !== 'lost') return;
-    for (let next = range.next; next?.state === 'lost' && range.length + next.length <= most; next = range.next) {
+    for (let next = range.next; next?.state === 'lost' && range.length % smss > 0; next = range.next) {
+      const room = smss - (range.length % smss);
+      if (next.length > room) this.split(next, next.start + room);
       for (let at = this.#search(next.start); this.#index[at] === next; at--) this.#index[at] = range;
       this.lost.remove(next);
       range.end = next.end;

@@ -59,15 +59,18 @@ describe('growth', () => {
 });
 
 describe('HyStart++ (RFC 9406)', () => {
-  it('slows to a quarter when the delay rises, and leaves slow start after five rounds', () => {
-    const s = bulk({ hystart: 'strict' });
-    expect([round(s), round(s)]).toEqual([20, 40]);
-    const windows = Array.from({ length: 5 }, () => round(s, RTT + 13));
-    expect(windows[1] / windows[0]).toBeCloseTo(1.25, 1);
-    expect(s.info.ssthresh).toBe(Infinity);
-    round(s, RTT + 13);
-    expect(s.info.ssthresh / MSS).toBeCloseTo(windows[4], 0);
-  });
+  it.each([{ hystart: 'strict' }, { strict: true }])(
+    'with %j slows to a quarter as the delay rises, for five rounds',
+    (setup) => {
+      const s = bulk(setup);
+      expect([round(s), round(s)]).toEqual([20, 40]);
+      const windows = Array.from({ length: 5 }, () => round(s, RTT + 13));
+      expect(windows[1] / windows[0]).toBeCloseTo(1.25, 1);
+      expect(s.info.ssthresh).toBe(Infinity);
+      round(s, RTT + 13);
+      expect(s.info.ssthresh / MSS).toBeCloseTo(windows[4], 0);
+    },
+  );
 
   it('by default leaves within the first round of raised delay', () => {
     const s = bulk();
@@ -83,6 +86,15 @@ describe('HyStart++ (RFC 9406)', () => {
     for (let acked = 11; acked <= 20; acked++) s.ack(acked);
     expect(s.info.cwnd).toBe(27.75 * MSS);
     expect(s.wait(RTT).ack(31).info).toMatchObject({ cwnd: 35.75 * MSS, ssthresh: Infinity });
+  });
+
+  it.each([
+    [100e6, 60],
+    [500e6, 30],
+  ])('by default is no slower than the RFC under jitter, at %d bit/s and %d ms', (rate, rtt) => {
+    const path = { rate, rtt, jitter: rtt / 3 };
+    const time = (hystart) => simulate({ path, flows: [{ bytes: 5e6, sender: { hystart } }] }).flows[0].end;
+    expect(time(true) / time('strict')).toBeLessThan(1.05);
   });
 
   it('ignores a rise below the threshold, and resumes after a false alarm', () => {
@@ -143,8 +155,8 @@ describe('the ACK train', () => {
 });
 
 describe('CUBIC (RFC 9438)', () => {
-  function afterLoss(segments: number, srtt: number, cause = 'loss') {
-    const cubic = new Cubic(new SlowStart({ hystart: false, pacing: true }));
+  function afterLoss(segments: number, srtt: number, cause = 'loss', strict = false) {
+    const cubic = new Cubic(new SlowStart({ hystart: false, pacing: true }), strict);
     const window = { cwnd: segments * MSS, ssthresh: 0, smss: MSS, srtt, minRtt: srtt };
     let now = 0;
     const lose = () => {
@@ -173,6 +185,15 @@ describe('CUBIC (RFC 9438)', () => {
   it('keeps up with Reno on a short path (§4.3)', () => {
     const { runUntil } = afterLoss(100, 1);
     expect(runUntil(50)).toBeCloseTo(70 + 50 * (0.9 / 1.7), 0);
+  });
+
+  it.each([
+    [false, 0.9 / 1.7],
+    [true, 1],
+  ])('with strict %s grows past the last window by %d segments a round trip (§4.3)', (strict, alpha) => {
+    const { runUntil } = afterLoss(100, 1, 'loss', strict);
+    const passed = runUntil(60);
+    expect((runUntil(160) - passed) / 100).toBeCloseTo(alpha, 1);
   });
 
   it('lowers its plateau after a loss below W_max (§4.7)', () => {
@@ -207,13 +228,46 @@ describe("a user's controller", () => {
     expect(s.wait(RTT).ack(10, [[11, 13]]).info).toMatchObject({ congestionControl: 'fixed', ssthresh: 7 * MSS });
   });
 
-  it.each([Number.NaN, -1, Infinity])('cannot break the connection with %d', (value) => {
+  it('gets rate samples, marked where the program had too little to send', () => {
+    const samples = [];
+    const onAck = (_window, { rate }) => samples.push({ ...rate });
+    const s = established({ congestionControl: () => ({ name: 'watching', onAck, onCongestion: () => MSS }) });
+    s.write(30 * MSS)
+      .wait(RTT)
+      .ack(10)
+      .wait(RTT)
+      .ack(20)
+      .wait(RTT)
+      .ack(30);
+    s.wait(5 * RTT)
+      .write(2 * MSS)
+      .wait(RTT)
+      .ack(32);
+    expect(samples.slice(1)).toMatchObject([
+      { deliveryRate: 100, delivered: 10 * MSS, interval: RTT, txInFlight: 10 * MSS, lost: 0, isAppLimited: false },
+      { deliveryRate: 100, isAppLimited: false },
+      { deliveryRate: 20, isAppLimited: true },
+    ]);
+  });
+
+  it('sets the pacing rate', () => {
+    const onAck = (window) => Object.assign(window, { cwnd: 60 * MSS, pacingRate: MSS / 10 });
+    const s = established({ congestionControl: () => ({ name: 'paced', onAck, onCongestion: () => MSS }) });
+    s.write(100 * MSS)
+      .wait(RTT)
+      .ack(10)
+      .wait(20)
+      .data();
+    expect(s.wait(160).data()).toHaveLength(16);
+  });
+
+  it.each([Number.NaN, -1, 0, Infinity])('cannot break the connection with %d', (value) => {
     const onAck = (window) => {
-      window.cwnd = value;
+      window.cwnd = window.pacingRate = value;
     };
     const s = established({ congestionControl: () => ({ name: 'wild', onAck, onCongestion: () => value }) });
     s.write(20 * MSS).wait(1000);
-    for (let n = 0; n < 30; n++) round(s);
+    for (let n = 0; n < 300; n++) round(s);
     expect(s.info.bytesAcked).toBe(20 * MSS);
   });
 });

@@ -195,6 +195,23 @@ describe('without SACK', () => {
     expect(s.eventsOf('ack').at(-1).prr.delivered).toBeLessThanOrEqual(22 * MSS);
   });
 
+  it('stops counting duplicate ACKs at RecoverFS, though partial ACKs make room for more (§6.2)', () => {
+    const s = inFlight(20, { peer: '' });
+    duplicates(s, 21);
+    s.wait(100).ack(10).data();
+    duplicates(s, 50, 10);
+    expect(s.eventsOf('ack').at(-1).prr).toMatchObject({ delivered: 22 * MSS, recoverFs: 22 * MSS });
+  });
+
+  it('retransmits at a partial ACK though cwnd is full, and takes that from what PRR sends next', () => {
+    const s = inFlight(20, { peer: '' });
+    duplicates(s, 4);
+    const { out } = s.eventsOf('ack').at(-1).prr;
+    s.wait(100).ack(1).expectData('R1');
+    expect(s.info.inflight).toBeGreaterThan(s.info.cwnd);
+    expect(s.ack(1).eventsOf('ack').at(-1).prr.out).toBe(out + MSS);
+  });
+
   it('does not count window updates or data as duplicates', () => {
     const s = inFlight(20, { peer: '' }, 0);
     s.inject('. win 60000', '. win 61000', '. 1:11 win 61000', '. 11:21 win 61000', '. 21:31 win 61000');

@@ -154,6 +154,14 @@ describe('path MTU', () => {
     expect(s.info).toMatchObject({ mss: 800, ssthresh: Infinity, fastRecoveries: 0 });
   });
 
+  it('fills those segments across the bursts that it first sent', () => {
+    const s = established().write(2000).write(2000).write(2000);
+    s.sent();
+    s.connection.onPathMss(800);
+    expect(s.sent().map(({ length }) => length)).toEqual([...new Array(7).fill(800), 400]);
+    expect(s.wait(RTT).inject('. ack 6001').info).toMatchObject({ bytesAcked: 6000, inflight: 0 });
+  });
+
   /** Transfers over a path that silently drops segments of more than `limit` bytes. */
   function crossBlackHole(s, limit, rounds) {
     let ack = 1;

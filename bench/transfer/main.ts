@@ -2,7 +2,7 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { createCipheriv, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { appendFileSync, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, existsSync, mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -24,6 +24,8 @@ interface Case {
   readonly size: number;
   /** The arguments of `get`, which runs beside nginx if they name a TUN device. Without any, curl fetches from `serve`. */
   readonly get?: string;
+  /** Stops `get` with SIGINT half way, and runs it again. */
+  readonly interrupted?: boolean;
   readonly leastRate?: number;
   readonly mostMemory?: number;
 }
@@ -35,6 +37,14 @@ const CASES: readonly Case[] = [
   { name: 'get, host interface, HTTPS', size: GB, get: '--cacert cert https://10.1.0.1' },
   { name: 'get, host interface, foreground', size: GB, get: '--foreground http://10.1.0.1' },
   { name: 'get, host interface, memory', size: 5 * GB, get: 'http://10.1.0.1', mostMemory: 150e6 },
+  { name: 'get, kernel sockets', size: GB, get: '--kernel http://10.1.0.1' },
+  {
+    name: 'get, kernel sockets, HTTPS, interrupted and resumed',
+    size: 5 * GB,
+    get: '--kernel --cacert cert https://10.1.0.1',
+    interrupted: true,
+    mostMemory: 150e6,
+  },
 ];
 
 interface Bench {
@@ -70,26 +80,43 @@ async function startNginx({ folder, client, server }: Bench): Promise<void> {
 function start(host: Namespace, cwd: string, command: string, args: string[]) {
   const child = host.spawn(command, args, { cwd, timeout: 180_000 });
   const ended = Promise.all([text(child.stderr), once(child, 'exit')]).then(([stderr, [code]]) => {
-    if (code !== 0) throw new Error(`${command} ${args.join(' ')} failed: ${stderr}`);
+    if (code !== 0 && !(child.killed && code === 130))
+      throw new Error(`${command} ${args.join(' ')} failed: ${stderr}`);
     return stderr;
   });
   return { child, ended };
 }
 
 /** The time runs from the client's start to its exit, so for `get` it includes starting Node and syncing the file. */
-async function transfer({ folder, client, server }: Bench, { get, size }: Case) {
+async function transfer({ folder, client, server }: Bench, { get, size, interrupted }: Case) {
   const ebbtcp = (host: Namespace, line: string) =>
     start(host, folder, process.execPath, ['--import', PRINT_PEAK, CLI, ...line.split(' ')]);
   const serve = get === undefined ? ebbtcp(client, 'serve') : undefined;
   if (serve) await Promise.race([once(serve.child.stdout, 'data'), serve.ended]);
   const began = performance.now();
-  const fetching = get
-    ? ebbtcp(get.includes('--tun') ? server : client, `get -q -o copy ${get}/${size}`)
-    : start(client, folder, 'curl', ['-fsS', '--noproxy', '*', '-o', 'copy', `10.99.0.2:8080/${size}`]);
-  await fetching.ended;
+  const fetchFile = () =>
+    get
+      ? ebbtcp(get.includes('--tun') ? server : client, `get -q -o copy ${get}/${size}`)
+      : start(client, folder, 'curl', ['-fsS', '--noproxy', '*', '-o', 'copy', `10.99.0.2:8080/${size}`]);
+  const outputs = interrupted ? [await stopHalfWay(fetchFile(), folder, size)] : [];
+  const sentBefore = bytesSent(server);
+  outputs.push(await fetchFile().ended);
   const rate = (size * 8000) / (performance.now() - began);
+  if (interrupted && bytesSent(server) - sentBefore > 0.75 * size) throw new Error('The download started over.');
   serve?.child.kill();
-  return { rate, memory: Number(/VmHWM:\s*(\d+)/.exec(await (serve ?? fetching).ended)?.[1]) * 1024 };
+  const peaks = (serve ? [await serve.ended] : outputs).map((output) => Number(/VmHWM:\s*(\d+)/.exec(output)?.[1]));
+  return { rate, memory: Math.max(...peaks) * 1024 };
+}
+
+async function stopHalfWay({ child, ended }: ReturnType<typeof start>, folder: string, size: number): Promise<string> {
+  const saved = () => statSync(join(folder, 'copy.ebbtcp.part'), { throwIfNoEntry: false })?.size ?? 0;
+  while (saved() < size / 2) if (await Promise.race([sleep(50), ended])) throw new Error('get ended too soon.');
+  child.kill('SIGINT');
+  return ended;
+}
+
+function bytesSent(host: Namespace): number {
+  return JSON.parse(host.sh('ip -json -stats link show eth0'))[0].stats64.tx.bytes;
 }
 
 async function main(filters: string[]): Promise<void> {

@@ -58,9 +58,9 @@ export function steer<S extends Socket>(socket: S, options: SteerOptions): Backg
     const stop = onArrival(fd, () => descriptorOf(socket) === fd && orWarn(() => steering?.update(performance.now())));
     socket.once('close', () => {
       stop();
-      trace?.(performance.now(), { type: 'state', state: 'CLOSED' });
+      trace?.({ type: 'state', state: 'CLOSED' });
     });
-    const tracer = trace && new Tracer(trace, performance.now(), socket, tcp.info());
+    const tracer = trace && new Tracer(trace, socket, tcp.info());
     steering = new Steering(tcp, { background, address: socket.remoteAddress ?? '', tracer }, performance.now());
     const fallback = steering.info().background?.fallback;
     if (fallback) warn('EBBTCP_NO_TIMESTAMPS', fallback);

@@ -57,7 +57,7 @@ export class Steering implements GovernedPath {
     // A version number proves nothing of a sandbox that imitates Linux.
     const window = this.#clamp(this.#governor.window);
     if (tcp.info().rcvSsthresh > Math.max(window, 2 * this.mss)) throw new Error('this kernel ignores the clamp');
-    this.#trace(this.#governor, now);
+    this.#trace(this.#governor);
   }
 
   get mss(): number {
@@ -76,7 +76,7 @@ export class Steering implements GovernedPath {
     const unread = this.#tcp.unread();
     const measurement = this.#meter.measure(now, this.#info, unread);
     if (!measurement) return;
-    this.#tracer?.onData(now, measurement.bytes, this.#info);
+    this.#tracer?.onData(measurement.bytes, this.#info);
     if (!governor) return;
     this.#feed(governor, now, measurement);
     // A slow reader thus holds the sender back by the window, which keeps both memory and the edge's timing sound.
@@ -94,11 +94,11 @@ export class Steering implements GovernedPath {
     if (rtt !== undefined) governor.onDelay(now, { rtt, oneWay: Infinity, full: 2 * bytes >= this.mss });
     const endedRound = governor.onData(now, bytes);
     if (lost) governor.onCongestion(now);
-    if (endedRound || lost || governor.phase !== before) this.#trace(governor, now);
+    if (endedRound || lost || governor.phase !== before) this.#trace(governor);
   }
 
-  #trace(governor: Governor, now: number): void {
-    this.#tracer?.write(now, { type: 'rledbat', phase: governor.phase, ...this.#background(governor) });
+  #trace(governor: Governor): void {
+    this.#tracer?.write({ type: 'rledbat', phase: governor.phase, ...this.#background(governor) });
   }
 
   #background(governor: Governor): BackgroundInfo {

@@ -4,28 +4,28 @@ import type { ConnectionIntroduction } from '../trace/format.ts';
 import type { TcpInfo } from './tcp-info.ts';
 
 /** Takes the records of one connection. */
-export type TraceSink = (time: number, record: ConnectionIntroduction | ConnectionEvent) => void;
+export type TraceSink = (record: ConnectionIntroduction | ConnectionEvent) => void;
 
 /** Tells as much of a kernel socket as can be seen, in the records of the stack's trace. */
 export class Tracer {
   readonly write: TraceSink;
   #window = 0;
 
-  constructor(write: TraceSink, now: number, socket: Socket, { mss, sack, timestamps, windowScaling, ecn }: TcpInfo) {
+  constructor(write: TraceSink, socket: Socket, { mss, sack, timestamps, windowScaling, ecn }: TcpInfo) {
     this.write = write;
     const local = endpoint(socket.localAddress, socket.localPort);
     const remote = endpoint(socket.remoteAddress, socket.remotePort);
-    write(now, { type: 'connection', local, remote, congestionControl: 'kernel', lossDetection: '', reduction: '' });
-    write(now, { type: 'negotiated', mss, sack, timestamps, windowScaling, ecn });
-    write(now, { type: 'state', state: 'ESTABLISHED' });
+    write({ type: 'connection', local, remote, congestionControl: 'kernel', lossDetection: '', reduction: '' });
+    write({ type: 'negotiated', mss, sack, timestamps, windowScaling, ecn });
+    write({ type: 'state', state: 'ESTABLISHED' });
   }
 
   /** The kernel shows only what has come in order. */
-  onData(now: number, length: number, { bytesReceived, rcvWnd, rcvSsthresh }: TcpInfo): void {
+  onData(length: number, { bytesReceived, rcvWnd, rcvSsthresh }: TcpInfo): void {
     const rcvNxt = 1 + bytesReceived;
-    this.write(now, { type: 'receive', seq: rcvNxt - length, length, rcvNxt, duplicate: false, ce: false });
+    this.write({ type: 'receive', seq: rcvNxt - length, length, rcvNxt, duplicate: false, ce: false });
     const window = rcvWnd ?? rcvSsthresh;
-    if (window !== this.#window) this.write(now, { type: 'window', window });
+    if (window !== this.#window) this.write({ type: 'window', window });
     this.#window = window;
   }
 }

@@ -4,7 +4,7 @@ import type { Limits } from '../stack/limits.ts';
 import type { InterfaceAddress, Link, OpenLink } from '../stack/link.ts';
 import { invalidOption } from '../tcp/invalid-option.ts';
 import { DEFAULT_SETTINGS, resolveSettings, type TcpOptions } from '../tcp/options.ts';
-import type { Note } from '../trace/format.ts';
+import type { ForeignRecord, Note } from '../trace/format.ts';
 import type { Recorder } from '../trace/recorder.ts';
 import { isLogger, type Logger } from './diagnostics.ts';
 import { Driver } from './driver.ts';
@@ -29,7 +29,7 @@ const OPTION_NAMES = ['link', 'address', 'limits', 'logger', 'pcap', 'trace', ..
 const recordings = new WeakMap<Stack, { recorder: Recorder; driver: Driver }>();
 
 /** Adds a line to the stack's trace, if it has one. Not public. */
-export function noteInTrace(stack: Stack, note: Note): void {
+export function noteInTrace(stack: Stack, note: Note | ForeignRecord): void {
   const recording = recordings.get(stack);
   recording?.recorder.note(recording.driver.now(), note);
 }

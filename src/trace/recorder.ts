@@ -22,8 +22,7 @@ export interface Recorder {
    * off at one of them: Wireshark takes the second sight of a packet for a retransmission.
    */
   observer(hostName: string, options?: { capture?: boolean }): Observer;
-  note(time: number, note: Note): void;
-  record(time: number, record: ForeignRecord): void;
+  note(time: number, note: Note | ForeignRecord): void;
   /** The files are complete as soon as this returns. It never rejects: failures go to `onError`. */
   close(): Promise<void>;
 }
@@ -48,7 +47,6 @@ export function openRecorder(options: RecorderOptions): Recorder {
       return observer;
     },
     note: (time, note) => trace?.note(time, note),
-    record: (time, record) => trace?.record(time, record),
     async close() {
       files.pcap?.close();
       files.trace?.close();

@@ -35,12 +35,8 @@ export class TraceWriter {
     this.#write(time, name, withShortTimes(event));
   }
 
-  note(time: number, note: Note & { host?: string }): void {
-    if (this.#file.isOpen) this.#write(time, '', note);
-  }
-
-  record(time: number, record: ForeignRecord): void {
-    if (this.#file.isOpen) this.#write(time, '', record.type === 'connection' ? record : withShortTimes(record));
+  note(time: number, note: (Note & { host?: string }) | ForeignRecord): void {
+    if (this.#file.isOpen) this.#write(time, '', note.type === 'rledbat' ? withShortTimes(note) : note);
   }
 
   #write(time: number, name: string, fields: object): void {

@@ -4,7 +4,7 @@ import { steer } from '../../background/socket.ts';
 import { whyNoSteering } from '../../background/support.ts';
 import type { TraceSink } from '../../background/tracer.ts';
 import type { TcpOptions } from '../../tcp/options.ts';
-import type { Recorder } from '../../trace/recorder.ts';
+import type { ForeignRecord } from '../../trace/format.ts';
 import type { Network } from './network.ts';
 
 export interface KernelSettings {
@@ -12,13 +12,12 @@ export interface KernelSettings {
   readonly logger: Logger;
   /** Why the stack is not used. */
   readonly reason: string;
-  /** Its time 0 must be `performance.timeOrigin`. */
-  readonly recorder?: Recorder | undefined;
+  readonly trace: ((record: ForeignRecord) => void) | undefined;
 }
 
 /** Connections on the kernel's own TCP. Each warning is logged once. */
 export function kernelSockets(settings: KernelSettings): Pick<Network, 'way' | 'connect'> {
-  const { background, logger, reason, recorder } = settings;
+  const { background, logger, reason, trace } = settings;
   const warned = new Set<string>();
   let count = 0;
 
@@ -27,7 +26,7 @@ export function kernelSockets(settings: KernelSettings): Pick<Network, 'way' | '
     warned.add(message);
   }
   function newTrace(conn: number): TraceSink | undefined {
-    return recorder && ((time, record) => recorder.record(time, { host: 'kernel', conn, ...record }));
+    return trace && ((record) => trace({ host: 'kernel', conn, ...record }));
   }
   return {
     way: { tcp: 'kernel', reason, givesWay: Boolean(background) && whyNoSteering() === undefined },

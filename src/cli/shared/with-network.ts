@@ -1,11 +1,12 @@
 import { codeOf } from '../../link/errors.ts';
 import { invokingUser } from '../../link/privileges.ts';
+import { noteInTrace } from '../../net/create-stack.ts';
 import { resolveSettings, type TcpOptions, withStrict } from '../../tcp/options.ts';
 import { openRecorder } from '../../trace/recorder.ts';
 import { Failure } from './failure.ts';
 import { fallingBack } from './fall-back.ts';
 import { type NetworkFlags, stackOnlyFlag } from './flags.ts';
-import { kernelSockets } from './kernel-sockets.ts';
+import { type KernelSettings, kernelSockets } from './kernel-sockets.ts';
 import { createLogger } from './log.ts';
 import type { Network } from './network.ts';
 import { withRecording } from './recording.ts';
@@ -37,7 +38,10 @@ export async function withNetwork(flags: NetworkFlags, work: Work): Promise<void
       const network = { ...running, way, connect: stack.connect };
       // With --keep-privilege a kernel socket would be root's, and so escape the rules for the user.
       if (needsStack || (flags.keepPrivilege && invokingUser())) return work(network);
-      return work(fallingBack(network, (reason) => kernelSockets({ background, logger: running.logger, reason })));
+      const trace = ifTraced(flags, (record) => noteInTrace(stack, record));
+      return work(
+        fallingBack(network, (reason) => kernelSockets({ background, logger: running.logger, reason, trace })),
+      );
     });
   } catch (cause) {
     const reason = REASONS[codeOf(cause)];
@@ -47,6 +51,10 @@ export async function withNetwork(flags: NetworkFlags, work: Work): Promise<void
   }
 }
 
+function ifTraced({ trace, report }: NetworkFlags, write: KernelSettings['trace']): KernelSettings['trace'] {
+  return (trace ?? report) === undefined ? undefined : write;
+}
+
 function withKernel(flags: NetworkFlags, background: TcpOptions['background'], reason: string, work: Work) {
   const logger = createLogger(flags);
   return withRecording(flags, async (paths) => {
@@ -54,12 +62,8 @@ function withKernel(flags: NetworkFlags, background: TcpOptions['background'], r
     const onError = (error: Error) => logger.warn(error.message);
     const recorder = openRecorder({ trace: paths.trace, startedAt: performance.timeOrigin, onError });
     try {
-      const sockets = kernelSockets({
-        background,
-        logger,
-        reason,
-        recorder: paths.trace === undefined ? undefined : recorder,
-      });
+      const trace = ifTraced(flags, (record) => recorder.note(performance.now(), record));
+      const sockets = kernelSockets({ background, logger, reason, trace });
       await work({ ...sockets, logger, becomeUser, linkLost: new AbortController().signal });
     } finally {
       await recorder.close();

@@ -9,6 +9,11 @@ const TCP_QUICKACK = 12;
 
 /** A SYN's window is not scaled (RFC 7323 §2.2). */
 const LARGEST_FIRST_WINDOW = 65535;
+/**
+ * This keeps the window's unit at 512 bytes. The kernel rounds up what is left of a window, so with a unit above a
+ * segment, as on a host that is tuned for large buffers, the window would never come down.
+ */
+export const MAX_WINDOW = 0xffff * 512;
 
 const scratch = Buffer.alloc(TCP_INFO_SIZE);
 
@@ -34,12 +39,13 @@ export class KernelTcp {
   }
 
   /**
-   * Before connecting: the SYN's window is otherwise 64 KiB, which cannot be taken back. It follows the buffer's size.
-   * A clamp, or a buffer that stayed locked at that size, would also fix a small window scale for good.
+   * Before connecting. The SYN's window is otherwise 64 KiB, which cannot be taken back. It follows the buffer's size,
+   * and so would the window scale if the buffer stayed locked.
    */
-  limitFirstWindow(bytes: number): void {
+  prepare(firstWindow: number): void {
     const { SOL_SOCKET, SO_RCVBUF, SO_BUF_LOCK } = addon();
-    if (bytes >= LARGEST_FIRST_WINDOW) return;
+    addon().setSocketOption(this.#fd, IPPROTO_TCP, TCP_WINDOW_CLAMP, MAX_WINDOW);
+    if (firstWindow >= LARGEST_FIRST_WINDOW) return;
     const unlock = () => addon().setSocketOption(this.#fd, SOL_SOCKET, SO_BUF_LOCK, 0);
     try {
       unlock();
@@ -47,7 +53,7 @@ export class KernelTcp {
       // A buffer that cannot be unlocked is best left alone.
       return;
     }
-    addon().setSocketOption(this.#fd, SOL_SOCKET, SO_RCVBUF, bytes);
+    addon().setSocketOption(this.#fd, SOL_SOCKET, SO_RCVBUF, firstWindow);
     unlock();
   }
 
@@ -68,7 +74,7 @@ export class KernelTcp {
   }
 
   #mayBeClosed(clamp: number, { rcvWnd, mss }: TcpInfo): boolean {
-    if (rcvWnd !== undefined) return rcvWnd < mss;
+    if (rcvWnd !== undefined) return rcvWnd === 0;
     // The test of __tcp_select_window, on kernels that keep half of the buffer for their own overhead.
     addon().getSocketOption(this.#fd, addon().SOL_SOCKET, addon().SO_MEMINFO, scratch);
     const [used, buffer] = [scratch.readUInt32LE(0), scratch.readUInt32LE(4)];

@@ -57,7 +57,7 @@ export class Meter {
     const edges = this.#oldEdges;
     let moved: number | undefined;
     while ((edges[0]?.edge ?? Infinity) < info.bytesReceived) moved = edges.shift()?.time;
-    const edge = info.bytesReceived + (info.rcvWnd ?? info.rcvSsthresh);
+    const edge = info.bytesReceived + (info.rcvWnd ?? this.#guessWindow(info));
     if (edge > this.#edge) {
       const isDue = now - (edges.at(-1)?.time ?? -Infinity) >= info.minRtt / EDGES_PER_ROUND;
       if (isDue && this.#edge >= info.bytesReceived) edges.push({ edge: this.#edge, time: now });
@@ -65,5 +65,11 @@ export class Meter {
     }
     // We may have seen the move late, but no round trip is shorter than the least that the kernel has timed.
     return moved === undefined ? undefined : Math.max(now - moved, Math.min(info.minRtt, info.rcvRtt || Infinity));
+  }
+
+  /** Each ACK rounds up what is left of the last window. A guess that is too low would hide a queue, so this errs high. */
+  #guessWindow({ bytesReceived, rcvSsthresh, windowUnit, mss }: TcpInfo): number {
+    const segments = Math.ceil((bytesReceived - this.#last.bytesReceived) / mss);
+    return Math.max(rcvSsthresh, this.#edge - bytesReceived + segments * windowUnit);
   }
 }

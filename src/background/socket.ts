@@ -44,9 +44,9 @@ export function steer<S extends Socket>(socket: S, options: SteerOptions): Backg
     }
   }
 
-  function prepare(address: string, _port: number, family: number): void {
+  function prepare(address: string, family: number): void {
     const fd = background ? earlyDescriptorOf(socket, family) : undefined;
-    if (background && fd !== undefined) new KernelTcp(fd).limitFirstWindow(firstWindow(background, address));
+    if (background && fd !== undefined) new KernelTcp(fd).prepare(firstWindow(background, address));
   }
 
   function start(): void {
@@ -66,9 +66,11 @@ export function steer<S extends Socket>(socket: S, options: SteerOptions): Backg
     if (fallback) warn('EBBTCP_NO_TIMESTAMPS', fallback);
   }
 
-  socket.on('connectionAttempt', prepare);
-  if (socket.connecting) socket.prependOnceListener('connect', () => orWarn(start));
-  else orWarn(start);
+  socket.on('connectionAttempt', (address: string, _port: number, family: number) =>
+    orWarn(() => prepare(address, family)),
+  );
+  socket.prependListener('connect', () => orWarn(start));
+  if (!socket.connecting) orWarn(start);
   return steerable;
 }
 

@@ -2,7 +2,7 @@ import type { Negotiated } from '../tcp/events.ts';
 import { createGovernor, QUICK_ACK_SEGMENTS } from '../tcp/rledbat/governor.ts';
 import { Peers } from '../tcp/rledbat/peers.ts';
 import type { BackgroundInfo, BackgroundOptions, GovernedPath, Governor } from '../tcp/rledbat/types.ts';
-import type { KernelTcp } from './kernel-tcp.ts';
+import { type KernelTcp, MAX_WINDOW } from './kernel-tcp.ts';
 import { type Measurement, Meter } from './meter.ts';
 import type { TcpInfo } from './tcp-info.ts';
 import type { Tracer } from './tracer.ts';
@@ -11,7 +11,6 @@ import type { Tracer } from './tracer.ts';
 const BACKLOG = 256 * 1024;
 /** What is assumed of a path before the handshake. */
 const UNKNOWN_PATH: GovernedPath = { mss: 1460, rtt: 0 };
-const MAX_WINDOW = 2 ** 30;
 const NO_TIMESTAMPS =
   'The connection has no TCP timestamps, so delay is timed from window updates. A slow sender looks like a busy link.';
 
@@ -54,9 +53,7 @@ export class Steering implements GovernedPath {
     if (!background) return;
     this.#governor = createGovernor(background, this, peers.for(address));
     tcp.reserve(4 * BACKLOG);
-    // A version number proves nothing of a sandbox that imitates Linux.
-    const window = this.#clamp(this.#governor.window);
-    if (tcp.info().rcvSsthresh > Math.max(window, 2 * this.mss)) throw new Error('this kernel ignores the clamp');
+    this.#clamp(this.#governor.window);
     this.#trace(this.#governor);
   }
 
@@ -106,10 +103,9 @@ export class Steering implements GovernedPath {
   }
 
   /** The kernel has no window of less than a segment, and rounds up to the scale's unit. */
-  #clamp(wanted: number): number {
+  #clamp(wanted: number): void {
     const { mss, windowUnit } = this.#info;
     const window = Math.min(Math.ceil(Math.max(wanted, mss) / windowUnit) * windowUnit, MAX_WINDOW);
     this.#tcp.clamp(window, this.#info);
-    return window;
   }
 }

@@ -7,6 +7,8 @@ function socket(start: Partial<TcpInfo> = {}) {
   const counts = { bytesReceived: 0, bytesSent: 0, segmentsOutOfOrder: 0 };
   let info = {
     timestamps: true,
+    mss: 1000,
+    windowUnit: 128,
     minRtt: 20,
     rcvRtt: 20,
     rcvWnd: 2000,
@@ -39,6 +41,20 @@ describe('delay', () => {
     at(20, { bytesReceived: 101_000 }, unread);
     expect(at(21, { bytesReceived: 102_000 }, unread)?.rtt).toBeUndefined();
     expect(at(120, { bytesReceived: 103_000 }, unread)?.rtt).toBe(100);
+  });
+
+  it('allows for the rounding that moves the edge of a shrinking window', () => {
+    const at = socket({ timestamps: false, rcvWnd: undefined, rcvSsthresh: 3000 });
+    at(100, { bytesReceived: 1000, rcvSsthresh: 1000 });
+    at(199, { bytesReceived: 2000 });
+    at(200, { bytesReceived: 3000 });
+    expect(at(201, { bytesReceived: 3100 })?.rtt).toBe(101);
+  });
+
+  it("is timed from the edge once the kernel's estimate has stopped moving, as when timestamps are stripped", () => {
+    const at = socket();
+    const samples = Array.from({ length: 40 }, (_, i) => at(90 * (i + 1), { bytesReceived: 2000 * (i + 1) })?.rtt);
+    expect([samples[2], samples.at(-1)]).toEqual([20, 90]);
   });
 
   it('is never less than the kernel has seen, though we saw the edge move late', () => {

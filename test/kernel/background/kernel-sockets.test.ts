@@ -74,15 +74,16 @@ describeKernel('ebbtcp/background', ['nginx', 'openssl', 'ss'], () => {
   /** From `ss`: the most that the kernel would advertise. */
   const clamped = (text: string) => /rcv_ssthresh:(\d+)/.exec(text)?.[1];
 
-  it('connect gives a real socket, whose first window is small and whose scale is not', async () => {
+  it('connect gives a real socket, whose first window is small and whose scale is 9 on a host tuned for more', async () => {
     const { client, server } = await setUp();
+    client.sh('echo 4096 131072 1073741824 >/proc/sys/net/ipv4/tcp_rmem');
     const socket = connect({ host: '10.1.0.1', port: 80, background: { controller: 'ledbat++' } });
     expect(Object.getPrototypeOf(socket)).toBe(net.Socket.prototype);
     expect(socket.info()).toEqual({ background: null });
     await once(socket, 'connect');
     const ours = client.sh('ss -Htin');
     expect(Number(clamped(ours))).toBeLessThan(5000);
-    expect(Number(/wscale:\d+,(\d+)/.exec(ours)?.[1])).toBeGreaterThan(4);
+    expect(Number(/wscale:\d+,(\d+)/.exec(ours)?.[1])).toBe(9);
     expect(Number(/snd_wnd:(\d+)/.exec(server.sh('ss -Htin'))?.[1])).toBeLessThan(5000);
     socket.write('GET /big.iso HTTP/1.0\r\n\r\n');
     expect(sha256((await buffer(socket)).subarray(-3_000_000))).toBe(FILE_SUM);

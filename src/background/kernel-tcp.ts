@@ -43,18 +43,26 @@ export class KernelTcp {
    * and so would the window scale if the buffer stayed locked.
    */
   prepare(firstWindow: number): void {
-    const { SOL_SOCKET, SO_RCVBUF, SO_BUF_LOCK } = addon();
     addon().setSocketOption(this.#fd, IPPROTO_TCP, TCP_WINDOW_CLAMP, MAX_WINDOW);
-    if (firstWindow >= LARGEST_FIRST_WINDOW) return;
-    const unlock = () => addon().setSocketOption(this.#fd, SOL_SOCKET, SO_BUF_LOCK, 0);
+    // A buffer that cannot be unlocked is best left alone.
+    if (firstWindow >= LARGEST_FIRST_WINDOW || !this.unfixBuffer()) return;
+    this.fixBuffer(firstWindow);
+    this.unfixBuffer();
+  }
+
+  /** Ends autotuning. */
+  fixBuffer(bytes: number): void {
+    addon().setSocketOption(this.#fd, addon().SOL_SOCKET, addon().SO_RCVBUF, bytes);
+  }
+
+  /** Returns false on a kernel that cannot. */
+  unfixBuffer(): boolean {
     try {
-      unlock();
+      addon().setSocketOption(this.#fd, addon().SOL_SOCKET, addon().SO_BUF_LOCK, 0);
+      return true;
     } catch {
-      // A buffer that cannot be unlocked is best left alone.
-      return;
+      return false;
     }
-    addon().setSocketOption(this.#fd, SOL_SOCKET, SO_RCVBUF, firstWindow);
-    unlock();
   }
 
   /** Grows the buffer to hold so much data. SO_RCVBUF would stop at `rmem_max`, and end autotuning. */

@@ -3,6 +3,7 @@ import type { TcpOptions } from '../tcp/options.ts';
 import { onArrival } from './arrivals.ts';
 import { descriptorOf, earlyDescriptorOf } from './handle.ts';
 import { KernelTcp } from './kernel-tcp.ts';
+import { ReceiveLimit } from './receive-limit.ts';
 import { firstWindow, type KernelInfo, Steering } from './steering.ts';
 import { whyNoSteering } from './support.ts';
 import { Tracer, type TraceSink } from './tracer.ts';
@@ -14,6 +15,7 @@ export type BackgroundSocket<S extends Socket = Socket> = S & { info(): SocketIn
 
 export interface SteerOptions {
   readonly background: TcpOptions['background'];
+  readonly receiveLimit?: TcpOptions['receiveLimit'];
   warn(code: string, message: string): void;
   readonly trace?: TraceSink | undefined;
 }
@@ -24,14 +26,15 @@ export interface SteerOptions {
  */
 export function steer<S extends Socket>(socket: S, options: SteerOptions): BackgroundSocket<S> {
   if ('info' in socket) return socket as BackgroundSocket<S>;
-  const { warn, trace } = options;
+  const { receiveLimit, warn, trace } = options;
   const background = options.background === true ? {} : (options.background ?? false);
   let steering: Steering | undefined;
   const steerable = Object.assign(socket, { info: (): SocketInfo => steering?.info() ?? { background: null } });
-  if (!background && !trace) return steerable;
+  if (!background && !trace && !receiveLimit) return steerable;
   const obstacle = whyNoSteering();
   if (obstacle) {
-    warn(NOT_GIVING_WAY, background ? notGivingWay(obstacle) : `The trace will be empty. ${obstacle}`);
+    if (background || trace)
+      warn(NOT_GIVING_WAY, background ? notGivingWay(obstacle) : `The trace will be empty. ${obstacle}`);
     return steerable;
   }
 
@@ -45,8 +48,9 @@ export function steer<S extends Socket>(socket: S, options: SteerOptions): Backg
   }
 
   function prepare(address: string, family: number): void {
-    const fd = background ? earlyDescriptorOf(socket, family) : undefined;
-    if (background && fd !== undefined) new KernelTcp(fd).prepare(firstWindow(background, address));
+    const window = background ? firstWindow(background, address) : receiveLimit && Math.ceil(receiveLimit(0));
+    const fd = window ? earlyDescriptorOf(socket, family) : undefined;
+    if (window && fd !== undefined) new KernelTcp(fd).prepare(window);
   }
 
   function start(): void {
@@ -61,7 +65,8 @@ export function steer<S extends Socket>(socket: S, options: SteerOptions): Backg
       trace?.({ type: 'state', state: 'CLOSED' });
     });
     const tracer = trace && new Tracer(trace, socket, tcp.info());
-    steering = new Steering(tcp, { background, address: socket.remoteAddress ?? '', tracer }, performance.now());
+    const limit = receiveLimit ? new ReceiveLimit(tcp, receiveLimit) : undefined;
+    steering = new Steering(tcp, { background, limit, address: socket.remoteAddress ?? '', tracer }, performance.now());
     const fallback = steering.info().background?.fallback;
     if (fallback) warn('EBBTCP_NO_TIMESTAMPS', fallback);
   }

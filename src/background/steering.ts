@@ -4,6 +4,7 @@ import { Peers } from '../tcp/rledbat/peers.ts';
 import type { BackgroundInfo, BackgroundOptions, GovernedPath, Governor } from '../tcp/rledbat/types.ts';
 import { type KernelTcp, MAX_WINDOW } from './kernel-tcp.ts';
 import { type Measurement, Meter } from './meter.ts';
+import type { ReceiveLimit } from './receive-limit.ts';
 import type { TcpInfo } from './tcp-info.ts';
 import type { Tracer } from './tracer.ts';
 
@@ -28,6 +29,7 @@ export interface KernelInfo extends Negotiated {
 export interface SteeringOptions {
   /** False only watches. */
   readonly background: BackgroundOptions | false;
+  readonly limit: ReceiveLimit | undefined;
   readonly address: string;
   readonly tracer: Tracer | undefined;
 }
@@ -42,18 +44,22 @@ export class Steering implements GovernedPath {
   readonly #tcp: KernelTcp;
   readonly #meter: Meter;
   readonly #governor: Governor | undefined;
+  readonly #limit: ReceiveLimit | undefined;
   readonly #tracer: Tracer | undefined;
   #info: TcpInfo;
 
-  constructor(tcp: KernelTcp, { background, address, tracer }: SteeringOptions, now: number) {
+  constructor(tcp: KernelTcp, { background, limit, address, tracer }: SteeringOptions, now: number) {
     this.#tcp = tcp;
+    this.#limit = limit;
     this.#tracer = tracer;
     this.#info = tcp.info();
     this.#meter = new Meter(now, this.#info);
+    const room = limit?.update(this.#info, 0) ?? Infinity;
+    if (limit) this.#clamp(room);
     if (!background) return;
     this.#governor = createGovernor(background, this, peers.for(address));
-    tcp.reserve(4 * BACKLOG);
-    this.#clamp(this.#governor.window);
+    if (!limit) tcp.reserve(4 * BACKLOG);
+    this.#clamp(Math.min(room, this.#governor.window));
     this.#trace(this.#governor);
   }
 
@@ -68,16 +74,17 @@ export class Steering implements GovernedPath {
   /** Call when data may have arrived. */
   update(now: number): void {
     const governor = this.#governor;
-    if (governor && (governor.window < QUICK_ACK_SEGMENTS * this.mss || this.#meter.timesEdge)) this.#tcp.acknowledge();
+    const isSmall = governor && (governor.window < QUICK_ACK_SEGMENTS * this.mss || this.#meter.timesEdge);
+    if (isSmall || this.#limit) this.#tcp.acknowledge();
     this.#info = this.#tcp.info();
     const unread = this.#tcp.unread();
     const measurement = this.#meter.measure(now, this.#info, unread);
     if (!measurement) return;
     this.#tracer?.onData(measurement.bytes, this.#info);
-    if (!governor) return;
-    this.#feed(governor, now, measurement);
+    if (governor) this.#feed(governor, now, measurement);
     // A slow reader thus holds the sender back by the window, which keeps both memory and the edge's timing sound.
-    this.#clamp(governor.window - Math.max(0, unread - BACKLOG));
+    const window = governor ? governor.window - Math.max(0, unread - BACKLOG) : Infinity;
+    if (governor || this.#limit) this.#clamp(Math.min(window, this.#limit?.update(this.#info, unread) ?? Infinity));
   }
 
   info(): KernelInfo {

@@ -197,6 +197,8 @@ export class Transport implements ConnectionUser, HandleUser, OpenSocket {
     this.#inbox ??= [];
     this.#inbox.push(chunk);
     this.#schedule();
+    // What we take ahead no longer counts as unread, and so would escape a limit.
+    if (this.settings.receiveLimit) return false;
     return this.#is(READING) && this.#inbox.reduce((sum, { length }) => sum + length, 0) < MOST_AHEAD;
   }
 

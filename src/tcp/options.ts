@@ -32,6 +32,8 @@ export interface TcpOptions {
   /** The most that each buffer may grow to, in bytes. Default 32 MiB. */
   maxSendBuffer?: number;
   maxReceiveBuffer?: number;
+  /** The most bytes that may be unread or invited, asked anew for each window. `rtt` is the least seen, or 0. */
+  receiveLimit?: ((rtt: number) => number) | false;
   /** Milliseconds for which sent data may go unacknowledged. Default 0: give up after 15 retransmissions. */
   userTimeout?: number;
 }
@@ -57,6 +59,7 @@ export const DEFAULT_SETTINGS: TcpSettings = {
   initialWindow: 10,
   maxSendBuffer: 32 * MIB,
   maxReceiveBuffer: 32 * MIB,
+  receiveLimit: false,
   userTimeout: 0,
 };
 
@@ -97,6 +100,7 @@ const CHECKS: Record<keyof TcpOptions, Check> = {
   initialWindow: integer(1, 1_000_000),
   maxSendBuffer: integer(4096, 1024 * MIB),
   maxReceiveBuffer: integer(4096, 1024 * MIB),
+  receiveLimit: (value) => (value === false || typeof value === 'function' ? undefined : 'false or a function'),
   userTimeout: integer(0, 2 ** 31 - 1),
 };
 

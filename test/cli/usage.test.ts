@@ -32,6 +32,7 @@ test.each([
   ['get a.test b.test --sha256 '.padEnd(91, '0'), /give it a file such as SHA256SUMS/],
   ['get a.test -i /no/list', /\/no\/list cannot be read/],
   ['proxy --proxy ftp://ann:secret@a.test', /^ebbtcp: --proxy names no proxy(?!.*secret)/],
+  ['get a.test --limit-rate 5', /--limit-rate: "5" is too slow/],
   ['get a.test --timeout 2 min', /--timeout: .* write 2min, or use quotes/],
   ['sim bulk --rate 20 Mbit/s', /--rate: .* write 20Mbit\/s, or use quotes/],
   ['get a.test --gateway 10.0.0.1', /add --interface and --address/],
@@ -71,7 +72,10 @@ test('every TCP setting has a flag, and no flag leaves the defaults', () => {
   );
   expect(changed).toMatchObject({ ecn: false, maxSendBuffer: 65536, maxReceiveBuffer: 1e6, userTimeout: 120_000 });
   const same = Object.entries(changed).filter(([name, value]) => Reflect.get(DEFAULT_SETTINGS, name) === value);
-  expect(same).toEqual([['background', false]]);
+  expect(same).toEqual([
+    ['background', false],
+    ['receiveLimit', false],
+  ]);
 });
 
 test('the manual has every flag and exit code', () => {

@@ -9,6 +9,7 @@ import { authority, type Connect, type Endpoint, endpointOf } from './connect.ts
 import { HandshakeError, ProxyError } from './errors.ts';
 import { type Field, formatHead } from './fields.ts';
 import { readResponseHead } from './head.ts';
+import type { RateLimit } from './rate-limit.ts';
 import { credentialsIn } from './target.ts';
 import type { ProxyChoice, UpstreamProxy } from './upstream.ts';
 import { Wire } from './wire.ts';
@@ -18,6 +19,7 @@ export interface Route {
   readonly connect: Connect;
   readonly proxyFor?: ProxyChoice;
   readonly secureContext?: () => SecureContext;
+  readonly rateLimit?: RateLimit | undefined;
   /** Milliseconds for all the handshakes of one connection. */
   readonly timeout: number;
   /** Closes the connection, whether or not it has opened. */
@@ -31,15 +33,18 @@ export interface Channel {
   readonly proxy?: UpstreamProxy;
 }
 
-export function openChannel(route: Route, url: URL): Promise<Channel> {
+export async function openChannel(route: Route, url: URL): Promise<Channel> {
   const endpoint = endpointOf(url);
   const secure = url.protocol === 'https:';
   const proxy = route.proxyFor?.(secure ? 'https' : 'http', endpoint);
-  return bounded(route, async (route) => {
-    if (!secure && proxy && !isSocks(proxy)) return { wire: await blaming(proxy, reachProxy(route, proxy)), proxy };
-    const wire = await (proxy ? through(route, proxy, endpoint) : dial(route, endpoint, secure));
-    return { wire: secure ? await startTls(route, wire, endpoint) : wire };
+  if (!secure && proxy && !isSocks(proxy)) {
+    return { wire: await bounded(route, (route) => blaming(proxy, reachProxy(route, proxy))), proxy };
+  }
+  const wire = await bounded(route, async (route) => {
+    const plain = await (proxy ? through(route, proxy, endpoint) : dial(route, endpoint, secure));
+    return secure ? startTls(route, plain, endpoint) : plain;
   });
+  return { wire };
 }
 
 /** A stream of bytes to the endpoint. */
@@ -62,19 +67,21 @@ export function proxyRefusal({ label }: UpstreamProxy, status: number): ProxyErr
 const BYPASS = 'check the proxy and the URL, or name the host in no_proxy';
 
 /** Runs the handshakes of one connection within the route's time, and leaves nothing open if they fail. */
-async function bounded<T>(route: Route, open: (route: Route) => Promise<T>, again = true): Promise<T> {
-  const { signal, timeout } = route;
+async function bounded(route: Route, open: (route: Route) => Promise<Wire>, again = true): Promise<Wire> {
+  const { signal, timeout, rateLimit } = route;
   signal?.throwIfAborted();
   let socket: Socket | undefined;
+  let pace: Wire['pace'];
   const stop = () => socket?.destroy(codedError('ECONNABORTED', 'stopped'));
   const deadline = setTimeout(() => socket?.destroy(codedError('ETIMEDOUT', 'connect ETIMEDOUT')), timeout);
   const connect: Connect = (options) => {
-    socket = route.connect({ ...options, allowHalfOpen: true }).setNoDelay(true);
+    socket = route.connect({ ...options, allowHalfOpen: true, receiveLimit: rateLimit?.receiveLimit }).setNoDelay(true);
+    pace = rateLimit?.join(socket);
     signal?.addEventListener('abort', stop);
     return socket.once('close', () => signal?.removeEventListener('abort', stop));
   };
   try {
-    return await open({ ...route, connect });
+    return Object.assign(await open({ ...route, connect }), { pace });
   } catch (error) {
     socket?.destroy();
     // `connect` may find that it needs another kind of socket for this peer, and asks to be called once more.

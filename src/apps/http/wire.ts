@@ -10,19 +10,22 @@ export class Wire {
   readonly socket: Socket;
   /** `read` has reached the peer's orderly end. */
   ended = false;
+  /** Takes the size of each arrival, and returns the milliseconds for which to read no more. */
+  pace: ((bytes: number) => number) | undefined;
   readonly #inbox = new Inbox();
   /** What `read` comes to after the last byte. */
   #outcome: Error | 'end' | undefined;
   #writeFailure: Error | undefined;
   #wake: (() => void) | undefined;
   #paused = false;
+  #rest: NodeJS.Timeout | undefined;
   #silence: NodeJS.Timeout | undefined;
 
   /** The socket must allow half-open. One that is made with the `onread` on offer is read without a copy. */
   constructor(source: Socket | ((onread: OnReadOpts) => Socket)) {
     const callback = (count: number) => {
       this.#inbox.filled(count);
-      return this.#arrived();
+      return this.#arrived(count);
     };
     const direct = typeof source === 'function';
     this.socket = direct ? source({ buffer: () => this.#inbox.room(), callback }) : source;
@@ -38,7 +41,8 @@ export class Wire {
 
   /** Makes a `read` that waits this many milliseconds fail with ERR_SILENCE. */
   limitSilence(timeout: number): void {
-    const expire = () => this.#wake && this.socket.destroy(codedError('ERR_SILENCE', 'the peer fell silent'));
+    const expire = () =>
+      this.#wake && !this.#rest && this.socket.destroy(codedError('ERR_SILENCE', 'the peer fell silent'));
     this.#silence = setTimeout(expire, timeout).unref();
   }
 
@@ -46,10 +50,7 @@ export class Wire {
   async read(): Promise<Buffer | undefined> {
     for (;;) {
       const bytes = this.#inbox.take();
-      if (this.#paused && !this.#inbox.isFull) {
-        this.#paused = false;
-        this.socket.resume();
-      }
+      this.#resume();
       if (bytes) return bytes;
       if (this.#outcome instanceof Error) throw this.#outcome;
       this.ended = this.#outcome === 'end';
@@ -96,22 +97,47 @@ export class Wire {
     socket._writev = (chunks, done) => writev?.call(socket, chunks, noted(done));
   }
 
-  /** Returns whether there is room for more. */
-  #arrived(): boolean {
-    this.#wake?.();
-    this.#wake = undefined;
-    this.#paused = this.#inbox.isFull;
+  /** Returns whether the socket may read on. */
+  #arrived(count: number): boolean {
+    const pause = this.pace?.(count);
+    if (pause) {
+      clearTimeout(this.#rest);
+      this.#rest = setTimeout(this.#onRested, pause);
+    }
+    this.#wakeReader();
+    this.#paused = this.#mustPause;
     return !this.#paused;
+  }
+
+  get #mustPause(): boolean {
+    return this.#inbox.isFull || this.#rest !== undefined;
+  }
+
+  #resume(): void {
+    if (!this.#paused || this.#mustPause) return;
+    this.#paused = false;
+    this.socket.resume();
   }
 
   #settle(outcome: Error | 'end'): void {
     this.#outcome ??= outcome;
-    this.#arrived();
+    this.#wakeReader();
   }
+
+  #wakeReader(): void {
+    this.#wake?.();
+    this.#wake = undefined;
+  }
+
+  readonly #onRested = (): void => {
+    this.#rest = undefined;
+    this.#silence?.refresh();
+    this.#resume();
+  };
 
   readonly #onData = (chunk: Buffer): void => {
     this.#inbox.add(chunk);
-    if (!this.#arrived()) this.socket.pause();
+    if (!this.#arrived(chunk.length)) this.socket.pause();
   };
 
   /** libuv reports a reset that comes close behind data as an end. A write, even of nothing, tells them apart. */
@@ -131,6 +157,7 @@ export class Wire {
 
   readonly #onClose = (): void => {
     clearTimeout(this.#silence);
+    clearTimeout(this.#rest);
     if (!this.socket.readableEnded) this.#settle(codedError('ECONNABORTED', 'the connection was closed'));
   };
 }

@@ -15,7 +15,7 @@ import { trusting } from '../../apps/http/trust.ts';
 import { chooseProxies } from '../../apps/http/upstream.ts';
 import { invokingUser } from '../../link/privileges.ts';
 import { Failure, parseFlag } from '../shared/failure.ts';
-import { parseTimeout, wholeNumber } from '../shared/settings.ts';
+import { parseTimeout, rateLimit, wholeNumber } from '../shared/settings.ts';
 import type { GetFlags } from './flags.ts';
 
 export type Plan = Omit<DownloadOptions, 'connect'>;
@@ -34,6 +34,7 @@ export async function readPlan(texts: string[], flags: GetFlags): Promise<{ urls
       timeout: parseFlag('--timeout', flags.timeout, parseTimeout),
       secureContext: trusting(flags.cacert === undefined ? undefined : readCertificates(flags.cacert)),
       proxyFor: chooseProxies(flags, process.env),
+      rateLimit: rateLimit(flags),
       cookies: new Cookies(),
       netrc: readNetrc(flags),
     };

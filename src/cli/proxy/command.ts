@@ -7,7 +7,7 @@ import type { Service } from '../../apps/service.ts';
 import { parseFlag } from '../shared/failure.ts';
 import { explainListenFailure, serveUntilStopped } from '../shared/listening.ts';
 import { type Network, waySentence } from '../shared/network.ts';
-import { parsePort, serviceLimits } from '../shared/settings.ts';
+import { parsePort, rateLimit, serviceLimits } from '../shared/settings.ts';
 import { withNetwork } from '../shared/with-network.ts';
 import type { ProxyFlags, RelayFlags } from './flags.ts';
 
@@ -28,11 +28,13 @@ export function withProxy(
   work: (service: Service, network: Network) => Promise<void>,
 ): Promise<void> {
   const limits = serviceLimits(flags);
-  const proxyFor = chooseProxies(flags, process.env);
+  const route = { proxyFor: chooseProxies(flags, process.env), secureContext: trusting(), rateLimit: rateLimit(flags) };
   return withNetwork(flags, async (network) => {
     const server = createServer({ allowHalfOpen: true, noDelay: true });
-    const route = { connect: network.connect, proxyFor, secureContext: trusting() };
-    const starting = startProxy(route, { server, ...at, limits, logger: network.logger });
+    const starting = startProxy(
+      { ...route, connect: network.connect },
+      { server, ...at, limits, logger: network.logger },
+    );
     const service = await starting.catch((error) => explainListenFailure(error, at.port));
     try {
       network.becomeUser(limits.maxConnections);

@@ -34,6 +34,7 @@ export interface TcpFlags {
 
 export interface BackgroundFlags {
   foreground?: boolean;
+  limitRate?: string;
   target?: string;
   controller?: 'ebb' | 'ledbat++' | 'ledbat';
 }
@@ -125,6 +126,7 @@ export function addBackgroundFlags(command: Command): Command {
     .optionsGroup('Giving way:')
     .option('--kernel', "use the kernel's sockets, as happens anyway without privilege")
     .addOption(new Option('--foreground', 'compete like any other download').conflicts(['target', 'controller']))
+    .option('--limit-rate <rate>', 'for all connections together: 500k or 2M bytes a second, as in curl, or 20mbit')
     .option('--target <time>', 'the queuing delay to aim for, such as 25ms (default: adapts to the path)')
     .addOption(choice('--controller <name>', 'default ebb', ['ebb', 'ledbat++', 'ledbat']));
 }

@@ -30,6 +30,7 @@ export function kernelSockets(settings: KernelSettings): Pick<Network, 'way' | '
   }
   return {
     way: { tcp: 'kernel', reason, givesWay: Boolean(background) && whyNoSteering() === undefined },
-    connect: (options) => steer(connect(options), { background, warn, trace: newTrace(++count) }),
+    connect: (options) =>
+      steer(connect(options), { background, receiveLimit: options.receiveLimit, warn, trace: newTrace(++count) }),
   };
 }

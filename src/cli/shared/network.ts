@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Logger } from 'pino';
+import type { ConnectOptions } from '../../apps/http/connect.ts';
 import type { BackgroundInfo } from '../../tcp/rledbat/types.ts';
 
 /** Whose TCP carries a command's connections. */
@@ -17,7 +18,7 @@ export type Connection = Socket & { info(): { readonly background: BackgroundInf
 /** What `get`, `proxy` and `run` connect through. */
 export interface Network {
   readonly way: Way;
-  connect(options: { host: string; port: number; allowHalfOpen?: boolean }): Connection;
+  connect(options: ConnectOptions): Connection;
   readonly logger: Logger;
   /** Aborts if the stack's link fails, with that error as its reason. */
   readonly linkLost: AbortSignal;

@@ -1,13 +1,16 @@
+import { RateLimit } from '../../apps/http/rate-limit.ts';
 import type { ServiceLimits } from '../../apps/service.ts';
 import type { TcpOptions } from '../../tcp/options.ts';
 import { MAX_TARGET } from '../../tcp/rledbat/options.ts';
-import { formatBytes, parseDuration, parseSize } from '../../units/index.ts';
+import { formatBytes, parseDuration, parseRate, parseSize } from '../../units/index.ts';
 import { parseFlag } from './failure.ts';
 import type { BackgroundFlags, LimitFlags, TcpFlags } from './flags.ts';
 
 // From flags as typed to the options of the library.
 
 const LONGEST_TIMER = 2 ** 31 - 1;
+/** Bits a second. */
+const LEAST_RATE = 8000;
 
 export function wholeNumber(least: number, most: number): (text: string) => number {
   return (text) => {
@@ -65,6 +68,20 @@ function parseTarget(text: string): number {
 
 export function backgroundOption({ foreground, controller, target }: BackgroundFlags): TcpOptions['background'] {
   return !foreground && { controller, target: parseFlag('--target', target, parseTarget) };
+}
+
+/** As in curl and wget, a bare number counts bytes, `k`, `M` and `G` alone are powers of 1024 of them, and 0 is none. */
+function parseLimitRate(text: string): number {
+  const value = parseRate(
+    text.replace(/^\s*([\d.]+)\s*([kmg]?)\s*$/i, (_, amount, prefix) => `${amount}${prefix && `${prefix}i`}B`),
+  );
+  if (value === 0 || value >= LEAST_RATE) return value;
+  throw new RangeError(`${JSON.stringify(text)} is too slow for TCP's segments; give at least 1k.`);
+}
+
+export function rateLimit({ limitRate }: BackgroundFlags): RateLimit | undefined {
+  const bitsPerSecond = parseFlag('--limit-rate', limitRate, parseLimitRate);
+  return bitsPerSecond ? new RateLimit(bitsPerSecond) : undefined;
 }
 
 export function serviceLimits(flags: LimitFlags): ServiceLimits {

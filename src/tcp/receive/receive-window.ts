@@ -10,7 +10,12 @@ export function windowScaleFor(settings: TcpSettings): number {
 
 /** The window of a SYN, which is never scaled. A window once offered stays, so a background flow offers little. */
 export function synWindow(settings: TcpSettings, mss: number): number {
-  return Math.min(MAX_FIELD, settings.maxReceiveBuffer, settings.background ? 2 * mss : Infinity);
+  return Math.min(MAX_FIELD, settings.maxReceiveBuffer, settings.background ? 2 * mss : receiveLimit(settings, 0, mss));
+}
+
+/** The option of that name. Less than two segments would make the sender wait for a delayed ACK. */
+export function receiveLimit(settings: TcpSettings, rtt: number, mss: number): number {
+  return settings.receiveLimit ? Math.max(Math.floor(settings.receiveLimit(rtt)) || 0, 2 * mss) : Infinity;
 }
 
 /** RCV.WND: what goes into the window field, so that the right edge does not move left (RFC 9840 §4.1). */

@@ -6,7 +6,7 @@ import type { BackgroundOptions, RledbatEvent } from '../rledbat/types.ts';
 import { DelayedAck } from './delayed-ack.ts';
 import { IncomingStream } from './incoming-stream.ts';
 import { ReceiveSizing } from './receive-sizing.ts';
-import { ReceiveWindow } from './receive-window.ts';
+import { ReceiveWindow, receiveLimit } from './receive-window.ts';
 
 /** While the stack is short of memory, the window closes once this many segments are unread. */
 const SEGMENTS_UNDER_PRESSURE = 4;
@@ -169,10 +169,10 @@ export class Receiver {
   }
 
   #offer(): number {
-    const { context, sender } = this.#connection;
+    const { context, sender, settings } = this.#connection;
     const { unread } = this.stream;
     const { size } = this.#sizing;
-    let fcwnd = size - unread;
+    let fcwnd = Math.min(size, receiveLimit(settings, sender.rtt.minRtt, sender.mss.full)) - unread;
     if (unread > 0 && context.buffers.underPressure)
       fcwnd = Math.min(fcwnd, SEGMENTS_UNDER_PRESSURE * sender.mss.full - unread);
     if (unread > 0 && fcwnd - this.window.remaining(this.nxt) < this.#leastIncrease) fcwnd = 0;

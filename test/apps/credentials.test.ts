@@ -56,7 +56,7 @@ test('a .netrc as people write it', () => {
     macdef init
     machine macro.test login x
 
-    machine b.test password "two \\"words\\"" account x login default
+    machine\u00a0b.test password "two \\"words\\"" account x login default
     machine a.test login later`;
   expect(parseNetrc(Buffer.from(text))).toEqual({
     machines: new Map([

@@ -8,6 +8,7 @@ import { temporaryFolder } from '../support/network-host.ts';
 const SAVED_AS: [string, (text: string) => Buffer][] = [
   ['UTF-8', (text) => Buffer.from(text)],
   ['UTF-8 with a mark and CRLF', (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`)],
+  ['UTF-8 with padding', (text) => Buffer.from(`${text}\0\0\x1a`)],
   ['CR alone', (text) => Buffer.from(text.replaceAll('\n', '\r'))],
   ['UTF-16LE', (text) => Buffer.from(`\ufeff${text}`, 'utf16le')],
   ['UTF-16LE without a mark', (text) => Buffer.from(text, 'utf16le')],

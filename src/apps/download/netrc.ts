@@ -18,7 +18,8 @@ export function parseNetrc(file: Buffer): Netrc {
   let keyword: string | undefined;
   let inMacro = false;
   for (const line of linesOf(file)) {
-    const words = [...line.matchAll(WORD)];
+    // Text that was pasted from a web page has no-break spaces.
+    const words = [...line.replaceAll('\xc2\xa0', ' ').matchAll(WORD)];
     inMacro &&= words.length > 0;
     for (const [word, quoted] of words) {
       // A password may start with #.

@@ -2,6 +2,7 @@ import { Argument, Command, InvalidArgumentError } from 'commander';
 import { whyNoNamespaces } from '#dist/testbed/namespace';
 import { hardwareLine } from '../support/hardware.ts';
 import { printTable, verdict } from '../support/table.ts';
+import { downloadCost } from './downloads.ts';
 import { idleConnections } from './idle.ts';
 import { RACES } from './races.ts';
 import { ackCost } from './recovery.ts';
@@ -10,7 +11,7 @@ import { longFatPath, simulatorSpeed } from './simulator.ts';
 import { startUp } from './start-up.ts';
 import { MissingTool } from './tools.ts';
 
-const NETWORK_ROWS: Record<string, Row> = { ...RACES, idle: idleConnections };
+const NETWORK_ROWS: Record<string, Row> = { ...RACES, idle: idleConnections, download: downloadCost };
 const ROWS: Record<string, Row> = {
   ...NETWORK_ROWS,
   simulator: simulatorSpeed,

@@ -2,7 +2,7 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { createCipheriv, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { appendFileSync, existsSync, mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { appendFileSync, existsSync, mkdtempSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -11,6 +11,7 @@ import { fileURLToPath } from 'node:url';
 import { isIsolated, Namespace, runIsolated } from '#dist/testbed/namespace';
 import { formatBytes, formatRate } from '#dist/units/index';
 import { hardwareLine } from '../support/hardware.ts';
+import { type Bench, startNginx } from '../support/nginx.ts';
 import { printTable, verdict } from '../support/table.ts';
 
 const GB = 1e9;
@@ -47,34 +48,12 @@ const CASES: readonly Case[] = [
   },
 ];
 
-interface Bench {
-  readonly folder: string;
-  readonly client: Namespace;
-  readonly server: Namespace;
-}
-
 /** A key stream never repeats, so no misplaced block can go unseen. */
 function writeSource(path: string, size: number): void {
   const stream = createCipheriv('aes-128-ctr', randomBytes(16), randomBytes(16));
   const zeros = Buffer.alloc(10e6);
   for (let written = 0; written < size; written += zeros.length) appendFileSync(path, stream.update(zeros));
   execFileSync('sync', [path]);
-}
-
-async function startNginx({ folder, client, server }: Bench): Promise<void> {
-  const scratch = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path .;`).join(' ');
-  const site = 'server { listen 80; listen 443 ssl; ssl_certificate cert; ssl_certificate_key key; root .; }';
-  const main = 'daemon off; master_process off; user root; pid pid; error_log stderr; events {}';
-  writeFileSync(join(folder, 'nginx.conf'), `${main} http { access_log off; sendfile on; ${scratch} ${site} }`);
-  server.sh(`cd '${folder}'
-    openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=bench -addext subjectAltName=IP:10.1.0.1 -keyout key -out cert
-    ip link add eth0 up type veth peer name eth0 netns ${client.pid}; ip address add 10.1.0.1/24 dev eth0`);
-  client.sh('ip link set eth0 up; ip address add 10.1.0.2/24 dev eth0');
-  server.spawn('nginx', ['-e', 'stderr', '-p', folder, '-c', 'nginx.conf'], { stdio: 'inherit' }).unref();
-  for (let waited = 0; server.sh('ss -Hltn') === ''; waited++) {
-    if (waited === 100) throw new Error('nginx did not start.');
-    await sleep(100);
-  }
 }
 
 function start(host: Namespace, cwd: string, command: string, args: string[]) {

@@ -1,66 +1,66 @@
-import type { BackgroundOptions } from 'ebbtcp';
-import type { PathOptions } from 'ebbtcp/sim';
 import type { KernelAlgorithm } from '#dist/testbed/index';
+import { type Link, steady } from './links.ts';
 
-/** A background download and a foreground rival, both from the kernel, across one bottleneck. */
+/** Who receives: our stack, a kernel socket that we steer, or plain curl, which the other two are compared with. */
+export type Way = 'stack' | 'kernel' | 'ordinary';
+
+/** A download from nginx across one bottleneck, and what happens beside it. */
 export interface Case {
-  /** Rows with the same label are told apart by their senders and rivals. */
-  readonly label: string;
-  readonly path: PathOptions<number> & { rate: number; rtt: number };
+  readonly table: string;
+  readonly link: Link;
   readonly sender: KernelAlgorithm;
-  readonly rival: KernelAlgorithm;
-  readonly first: 'download' | 'rival';
-  readonly options?: BackgroundOptions;
-  readonly timestamps?: boolean;
-  /** A kernel CUBIC upload fills the way back throughout. */
-  readonly upload?: boolean;
+  /** Of the rival, the pages and the video. */
+  readonly others: KernelAlgorithm;
+  /** `ebbtcp get`; or through `ebbtcp run`, curl with one transfer, many short ones, or eight at once. */
+  readonly load: 'get' | 'curl' | 'short' | 'parallel';
+  readonly script: 'alone' | 'rival' | 'people';
+  readonly hardship?: 'upload' | 'busy' | 'no timestamps';
+  readonly flags?: readonly string[];
 }
 
-export function caseName({ label, sender, rival, first }: Case): string {
-  return `${label}, ${sender} sender, ${rival} rival ${first === 'rival' ? 'first' : 'second'}`;
+export function caseName({ link, sender, others, load }: Case): string {
+  const through = { get: [], curl: 'one transfer', short: 'short requests', parallel: 'eight at once' }[load];
+  return [link.name, through, sender === others ? sender : `${sender} beside ${others}`].flat().join(', ');
 }
 
-function path(mbits: number, rtt: number, buffer = 2 * rtt): Case['path'] {
-  return { rate: mbits * 1e6, rtt, buffer };
+const ALGORITHMS = ['cubic', 'bbr'] as const;
+const USUAL = steady(20, 40, 200);
+const CORNERS = [steady(10, 20), steady(10, 100), steady(100, 20), steady(100, 100)];
+
+function usual(name: string, path: Link['path'] = {}): Link {
+  return { name, path: { ...USUAL.path, ...path } };
 }
 
-const SENDERS = ['cubic', 'bbr', 'reno'] as const;
-const RIVALS = ['cubic', 'bbr'] as const;
-const ORDERS = ['download', 'rival'] as const;
-const CORNERS = [path(10, 20), path(10, 100), path(100, 20), path(100, 100)];
-
-/** The targets hold for these: the corners of the range, with a buffer of twice the RTT. */
-export const MAIN_CASES: Case[] = CORNERS.flatMap((corner) =>
-  SENDERS.flatMap((sender) =>
-    RIVALS.flatMap((rival) =>
-      ORDERS.map((first) => ({
-        label: `${corner.rate / 1e6} Mbit/s, ${corner.rtt} ms`,
-        path: corner,
-        sender,
-        rival,
-        first,
-      })),
-    ),
-  ),
-);
-
-const USUAL = path(20, 40, 200);
-
-const VARIATIONS: (Partial<Case> & { label: string })[] = [
-  { label: '200 ms buffer' },
-  { label: '20 ms buffer', path: path(20, 40, 20) },
-  { label: 'CoDel', path: { ...USUAL, queue: 'codel' } },
-  { label: 'PIE', path: { ...USUAL, queue: 'pie' } },
-  { label: '1 ms RTT', path: path(20, 1, 50) },
-  { label: '300 ms RTT', path: path(20, 300) },
-  { label: '10 ms of jitter', path: { ...USUAL, jitter: 10 } },
-  { label: 'Upload fills the way back', upload: true },
-  { label: 'No timestamps', timestamps: false },
-  { label: 'LEDBAT++ as published', options: { strict: true } },
-  { label: 'LEDBAT', options: { controller: 'ledbat' } },
+const HARD: (Partial<Case> & { link: Link })[] = [
+  { link: steady(500, 8), script: 'alone' },
+  { link: usual('An upload fills the way back'), script: 'alone', hardship: 'upload' },
+  { link: usual('Both cores busy'), script: 'alone', hardship: 'busy' },
+  { link: usual('No timestamps'), hardship: 'no timestamps' },
+  { link: usual('0.05% loss', { loss: 0.0005 }) },
+  { link: usual('20 ms buffer', { buffer: 20 }) },
+  { link: usual('CoDel', { queue: 'codel' }) },
 ];
 
-/** Harder paths and other settings, at 20 Mbit/s and 40 ms unless the label says otherwise. */
-export const OTHER_CASES: Case[] = VARIATIONS.flatMap((variation) =>
-  RIVALS.map((rival) => ({ path: USUAL, sender: 'cubic', rival, first: 'download', ...variation })),
-);
+const PUBLISHED = ['ledbat++', 'ledbat'];
+
+/** @param links Recorded or modelled. */
+export function allCases(links: readonly Link[]): Case[] {
+  const ofKind = (kind: RegExp) => links.filter(({ name }) => kind.test(name));
+  const typical = [...ofKind(/^wifi/).slice(0, 1), ...ofKind(/^(lte-street|cellular)/)];
+  const each = (table: string, variations: (Partial<Case> & { link: Link })[]) =>
+    variations.flatMap((variation) =>
+      ALGORITHMS.map((sender): Case => ({ table, sender, others: sender, load: 'get', script: 'rival', ...variation })),
+    );
+  const on = (list: readonly Link[], rest: Partial<Case> = {}) => list.map((link) => ({ link, ...rest }));
+  return [
+    ...each('recorded', on(links)),
+    ...each('steady', on(CORNERS)),
+    ...each('steady', on(CORNERS.slice(0, 2))).map((subject) => {
+      return { ...subject, others: subject.sender === 'bbr' ? 'cubic' : 'bbr' } as const;
+    }),
+    ...each('people', on([steady(30, 24, 150), ...typical], { script: 'people' })),
+    ...each('hard', HARD),
+    ...(['curl', 'short', 'parallel'] as const).flatMap((load) => each('run', on([USUAL, ...typical], { load }))),
+    ...PUBLISHED.flatMap((name) => each('published', [{ link: usual(name), flags: ['--controller', name] }])),
+  ];
+}

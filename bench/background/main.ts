@@ -1,52 +1,77 @@
-import { mkdirSync } from 'node:fs';
-import { Command, Option } from 'commander';
+import { appendFileSync, existsSync, readFileSync } from 'node:fs';
+import { Command, InvalidArgumentError, Option } from 'commander';
 import { isIsolated, runIsolated, whyNoNamespaces } from '#dist/testbed/index';
 import { keepProcessorsAwake } from '../support/awake.ts';
 import { hardwareLine } from '../support/hardware.ts';
-import { caseName, MAIN_CASES, OTHER_CASES } from './cases.ts';
+import { type Job, type Result, runJobs } from './batches.ts';
+import { allCases, caseName, type Way } from './cases.ts';
 import { compareCost } from './cost.ts';
-import { report, runCases } from './kernel.ts';
-import { compareFourFlows, compareSkews } from './virtual.ts';
-
-const TABLES = ['range', 'hard', 'cost', 'virtual'] as const;
+import { modelledLinks, recordedLinks } from './links.ts';
+import { printTables, TABLES } from './tables.ts';
+import { printVirtualTables } from './virtual.ts';
 
 interface Flags {
-  only?: (typeof TABLES)[number];
+  only?: string[];
   filter: string;
-  jobs: string;
-  traces?: string;
+  ways: Way[];
+  recordings?: string;
+  runs: number;
+  budget: number;
+  save?: string;
 }
 
+function count(text: string): number {
+  if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It takes a whole number.');
+  return Number(text);
+}
+
+const WAYS = ['stack', 'kernel', 'ordinary'];
 const program = new Command('npm run bench:background --')
   .description('Measures how a background download from the kernel fills a link, gives way and comes back.')
-  .addOption(new Option('--only <table>', 'one of the four').choices(TABLES))
-  .option('--filter <pattern>', 'only the cases of "range" and "hard" whose name matches', '')
-  .option('--jobs <n>', 'cases to run side by side; each takes about a third of a processor', '4')
-  .option('--traces <folder>', 'write a trace of each case there, for "ebbtcp report"')
+  .addOption(new Option('--only <table...>', 'only these').choices([...Object.keys(TABLES), 'cost', 'virtual']))
+  .addOption(new Option('--ways <way...>', 'only these receivers').choices(WAYS).default(WAYS))
+  .option('--filter <pattern>', 'only the cases whose name matches', '')
+  .option('--recordings <folder>', 'replay its lte*.down, wifi*.down and starlink*.down in place of the models')
+  .option('--runs <n>', 'of each case; the tables give the median', count, 3)
+  .option('--budget <mbits>', 'how much traffic may be emulated side by side', count, 300)
+  .option('--save <file>', 'keep each run there, and do not repeat those that it holds')
   .parse();
 
-async function measure({ only, filter, jobs, traces }: Flags): Promise<number> {
-  const wanted = (table: Flags['only']) => (only ?? table) === table;
-  if (!/^[1-9]\d*$/.test(jobs)) program.error('--jobs takes a whole number of at least 1.');
-  const cases = [...(wanted('range') ? MAIN_CASES : []), ...(wanted('hard') ? OTHER_CASES : [])].filter((subject) =>
-    new RegExp(filter).test(caseName(subject)),
-  );
+function saved(file: string | undefined): Result[] {
+  const lines = file !== undefined && existsSync(file) ? readFileSync(file, 'utf8').split('\n') : [];
+  return lines.filter(Boolean).map((line) => JSON.parse(line));
+}
+
+async function measure({ only, filter, ways, recordings, runs, budget, save }: Flags): Promise<void> {
+  const wanted = (table: string) => only?.includes(table) ?? true;
+  const links = recordings === undefined ? modelledLinks() : recordedLinks(recordings);
+  const cases = allCases(links).filter((each) => wanted(each.table) && new RegExp(filter).test(caseName(each)));
   if (filter !== '' && cases.length === 0) program.error(`No case's name matches "${filter}".`);
-  if (traces !== undefined) mkdirSync(traces, { recursive: true });
+  const results = saved(save);
+  const jobs = cases
+    .flatMap((subject) => ways.map((way) => ({ subject, way })))
+    .filter(({ subject, way }) => way !== 'ordinary' || TABLES[subject.table]?.control)
+    .flatMap((job) => Array.from({ length: runs }, (_, index): Job => ({ ...job, run: index + 1 })))
+    .filter(
+      (job) =>
+        !results.some(({ name, way, run }) => name === caseName(job.subject) && way === job.way && run === job.run),
+    );
+
   console.log(hardwareLine());
-  if (only !== 'virtual') keepProcessorsAwake();
-  const results = await runCases(cases, Number(jobs), traces);
-  const met = [report('A buffer of twice the RTT', MAIN_CASES, results, { use: 0.9, share: 0.05, all: true })];
-  // These are aims, and do not decide the exit code.
-  report('Harder paths and other settings', OTHER_CASES, results, { use: 0.85, share: 0.15, all: false });
-  if (filter === '' && wanted('cost')) met.push(await compareCost());
-  if (filter === '' && wanted('virtual')) met.push(compareFourFlows(), compareSkews());
-  return met.includes(false) ? 1 : 0;
+  if (jobs.length > 0) keepProcessorsAwake();
+  for await (const result of runJobs(jobs, budget)) {
+    results.push(result);
+    console.error(`${result.name}: ${result.way}, run ${result.run}`);
+    if (save !== undefined) appendFileSync(save, `${JSON.stringify(result)}\n`);
+  }
+  printTables(cases, results);
+  if (filter === '' && wanted('cost')) await compareCost();
+  if (filter === '' && wanted('virtual')) printVirtualTables();
 }
 
 const flags = program.opts<Flags>();
-if (flags.only === 'virtual' || isIsolated()) {
-  process.exitCode = await measure(flags);
+if (flags.only?.join() === 'virtual' || isIsolated()) {
+  await measure(flags);
 } else {
   const obstacle = whyNoNamespaces();
   if (obstacle !== undefined) program.error(`The benchmark needs a private network, but ${obstacle}.`);

@@ -49,7 +49,7 @@ export function compareFourFlows(): boolean {
 
 export function compareSkews(): boolean {
   const path = { rate: 10e6, rtt: 40, buffer: 200 };
-  const results = (['ledbat++', 'ledbat'] as const).flatMap((controller) =>
+  const results = (['ebb', 'ledbat'] as const).flatMap((controller) =>
     [-200, 200].map((clockSkew) => {
       const flows = [{ receiver: { background: { controller } } }];
       const run = simulate({ duration: DURATION, path, flows, hosts: { server: { clockSkew } } });
@@ -63,4 +63,9 @@ export function compareSkews(): boolean {
     results.map(({ row }) => row),
   );
   return results.every(({ steady }) => steady);
+}
+
+export function printVirtualTables(): void {
+  compareFourFlows();
+  compareSkews();
 }

@@ -19,6 +19,8 @@ export interface EmulatorStats extends Readonly<Record<Direction, LaneStats>> {
   readonly time: number;
   readonly cpuTime: number;
   readonly lateness: Lateness;
+  /** Bytes of TCP data that have reached the clients, by the server's port. */
+  readonly delivered: Readonly<Record<number, number>>;
 }
 
 /** The simulator's path model in real time, between two TUN devices. */
@@ -27,6 +29,7 @@ export class Emulator {
   readonly #client: RawTun;
   readonly #server: RawTun;
   readonly #lateness = new LatenessMeter();
+  readonly #delivered = new Map<number, number>();
   readonly #began = performance.now();
   readonly #cpuAtStart = process.cpuUsage();
   #timer: NodeJS.Timeout | undefined;
@@ -53,7 +56,14 @@ export class Emulator {
   stats(): EmulatorStats {
     const time = this.#now();
     const { user, system } = process.cpuUsage(this.#cpuAtStart);
-    return { ...this.#path.stats(time), time, cpuTime: (user + system) / 1000, lateness: this.#lateness.read() };
+    const delivered = Object.fromEntries(this.#delivered);
+    return {
+      ...this.#path.stats(time),
+      time,
+      delivered,
+      cpuTime: (user + system) / 1000,
+      lateness: this.#lateness.read(),
+    };
   }
 
   #now(): number {
@@ -81,7 +91,14 @@ export class Emulator {
     for (let packet = this.#path.receive(now, direction); packet; packet = this.#path.receive(now, direction)) {
       device.write(packet.bytes, 0, packet.length);
       this.#lateness.record(now - packet.time);
+      if (direction === 'down') this.#count(packet);
       packet.release();
     }
+  }
+
+  #count(packet: Packet): void {
+    const { dataLength } = packet;
+    if (dataLength > 0)
+      this.#delivered.set(packet.sourcePort, (this.#delivered.get(packet.sourcePort) ?? 0) + dataLength);
   }
 }

@@ -24,6 +24,7 @@ export class Lane {
   readonly #seed: number;
   #queue: Queue = new Fifo();
   #recordedRate: RecordedRate | undefined;
+  #recordingStart = 0;
   #recordedDelays: readonly number[] = [];
   /** Packets in flight. Those held back are kept apart, so that adding to either list rarely needs a search. */
   readonly #wire = new PacketList();
@@ -60,7 +61,7 @@ export class Lane {
     const before = this.settings;
     this.settings = applyChange(before, this.#direction, change);
     const { drop, queue } = this.settings;
-    if (LINK_SETTINGS.some((name) => this.settings[name] !== before[name])) this.#setLink();
+    if (LINK_SETTINGS.some((name) => this.settings[name] !== before[name])) this.#setLink(now);
     if (queue !== before.queue) this.#setQueue(queue === 'fq_codel' ? new FairQueue() : new Fifo());
     if (drop !== before.drop) this.#script = drop.length > 0 ? new ScriptedLoss(drop) : undefined;
   }
@@ -104,11 +105,13 @@ export class Lane {
     return typeof buffer === 'number' ? (buffer * this.rate) / 8000 : buffer.bytes;
   }
 
-  #setLink(): void {
+  /** A recording plays from the moment at which it is set. */
+  #setLink(now: number): void {
+    this.#recordingStart = now;
     const { rate, rateFile, delayFile, model } = this.settings;
     const modelled = model && this.#direction === 'down' && rateFile.length === 0 && Number.isFinite(rate);
     const times = modelled ? modelRates(model, rate, this.#seed) : rateFile;
-    this.#recordedRate = times.length > 0 ? new RecordedRate(times) : undefined;
+    this.#recordedRate = times.length > 0 ? new RecordedRate(times, now) : undefined;
     this.#recordedDelays = model && delayFile.length === 0 ? modelDelays(model, this.#seed) : delayFile;
     this.rate = times.length > 0 ? meanRate(times) : rate;
     this.#busyUntil = this.#recordedRate?.next(this.#busyUntil) ?? this.#busyUntil;
@@ -163,7 +166,11 @@ export class Lane {
   #launch(sent: number, packet: Packet): void {
     const { delay, jitter, reorder, reorderDelay, duplicate, corrupt } = this.settings;
     const random = this.#wireFaults;
-    const due = sent + delay + delayAt(this.#recordedDelays, sent) + (jitter > 0 ? random.fraction() * jitter : 0);
+    const due =
+      sent +
+      delay +
+      delayAt(this.#recordedDelays, sent - this.#recordingStart) +
+      (jitter > 0 ? random.fraction() * jitter : 0);
     this.#lastArrival = Math.max(this.#lastArrival, due);
     packet.time = this.#lastArrival;
     if (random.chance(duplicate)) {

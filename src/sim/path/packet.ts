@@ -55,6 +55,11 @@ export class Packet {
     return this.length - tcp - (this.#byte(tcp + 12) >> 4) * 4;
   }
 
+  /** Of a TCP packet. */
+  get sourcePort(): number {
+    return this.bytes.readUInt16BE(this.ipHeaderLength);
+  }
+
   /** The same for all packets with the same addresses and TCP ports (FNV-1a). */
   get flowHash(): number {
     const [from, to] = this.isIpv4 ? [12, 20] : [8, 40];

@@ -8,7 +8,7 @@ export function meanRate(times: readonly number[]): number {
   return (times.length * OPPORTUNITY * 8000) / (times.at(-1) ?? 1);
 }
 
-/** The delay that a delay file adds at this moment. It starts over at its end. */
+/** The delay that a delay file adds so long after its start. It starts over at its end. */
 export function delayAt(delays: readonly number[], time: number): number {
   return delays.length === 0 ? 0 : (delays[Math.floor(time / DELAY_STEP) % delays.length] ?? 0);
 }
@@ -20,11 +20,12 @@ export function delayAt(delays: readonly number[], time: number): number {
 export class RecordedRate {
   readonly #times: readonly number[];
   readonly #period: number;
-  #lapStart = 0;
+  #lapStart: number;
   #index = 0;
   #credit = OPPORTUNITY;
 
-  constructor(times: readonly number[]) {
+  constructor(times: readonly number[], start: number) {
+    this.#lapStart = start;
     this.#times = times;
     this.#period = times.at(-1) ?? 1;
   }

@@ -8,37 +8,60 @@ export const P = {
   lossRounds: 2,
   initial: 10,
   floor: 1,
-  tMin: 5,
-  tFrac: 0.2,
-  tMax: 9,
-  noiseK: 1,
-  noiseGain: 0.05,
-  noiseCap: 0.5,
-  up: 0.5,
-  down: 1,
-  deepest: 0.5,
-  futile: 0,
-  add: 0.1,
-  empty: 0.25,
-  quiet: 4,
-  accel: 1.5,
-  fastest: 1.5,
-  used: 1.5,
-  owns: 0.7,
+  tMin: 5.87,
+  tFrac: 0.252,
+  tMax: 9.27,
+  noiseK: 1.83,
+  noiseGain: 0.0571,
+  noiseCap: 0.612,
+  noiseFree: 2.63,
+  tCap: 40,
+  segs: 1.5,
+  aim: 0.618,
+  done: 0.652,
+  up: 0.427,
+  down: 1.04,
+  deepest: 0.493,
+  esc0: 0.0584,
+  esc: 2.6,
+  patience: 2,
+  add: 0.132,
+  empty: 0.33,
+  quiet: 5.23,
+  accel: 1.38,
+  fastest: 1.7,
+  used: 1.41,
+  owns: 0.66,
   bestLife: 30000,
-  band: 0.6,
+  band: 0.612,
   wait: 3,
-  backoff: 4,
-  maxWait: 200,
-  trialGrowth: 1.5,
-  drainEvery: 10000,
-  drainDepth: 0.5,
-  lossy: 2000,
-  lossyAdd: 0.2,
+  wait0: 104,
+  backoff: 3.39,
+  maxWait: 207,
+  trialGrowth: 1.46,
+  shallow: 0.612,
+  drainEvery: 2800,
+  drainRounds: 16,
+  hold: 4980,
+  maxHold: 60,
   lossCut: 0.5,
   lossT: 3,
-  refill: 0,
-  peakLife: 1000,
+  lossy: 4,
+  fall: 1.06,
+  back: 0.885,
+  life: 20.3,
+  firstDip: 0.433,
+  regainAt: 0.329,
+  regainG: 2,
+  ssExit: 0.407,
+  strikes: 2,
+  succ: 0.142,
+  shallowW: 0.25,
+  deepW: 1.65,
+  fallW: 1.5,
+  noiseSegs: 8,
+  gamma: 0.165,
+  rate0: 0.5,
 };
 
 /** What arrived in one round trip. Sizes are bytes, and times milliseconds. */
@@ -68,18 +91,20 @@ export class Ebb {
   #previous: number;
   #noise = 0;
   #best = 0;
-  #peak = 0;
   #last = 0;
+  #flight = Infinity;
   #emptyRounds = 0;
-  #fullRounds = 0;
-  #lastEmpty = 0;
-  #drain = { rounds: 0, window: 0 };
+  #lastEmpty = Infinity;
+  #ebb: { rounds: number; from: number; until: number } | undefined;
   #flat = { rounds: 0, low: 0, high: 0 };
-  #wait = P.wait;
-  #trial: { window: number; base: number } | undefined;
-  #sinceLoss = Infinity;
-  #lossy = false;
+  #wait = P.wait0;
+  #trial: { window: number; base: number; strikes: number } | undefined;
+  #sinceLoss = 0;
+  #lossInterval = Infinity;
+  #hold = 0;
   #limit = Infinity;
+  #highBase = 0;
+  #regain = 0;
 
   constructor(mss: number, target: number | undefined) {
     this.window = this.#previous = P.initial * mss;
@@ -97,12 +122,15 @@ export class Ebb {
   }
 
   onCongestion(_now: number, mss: number): void {
-    this.#lossy = this.#sinceLoss < P.lossy * mss;
+    const interval = this.#sinceLoss / mss;
+    this.#hold = Math.min(P.maxHold, P.hold / ((interval + this.#lossInterval) / 2));
+    this.#lossInterval = interval;
     this.#sinceLoss = 0;
-    if (this.#lossy) this.#limit = Math.max(P.lossT, Math.min(this.queue, this.target) / 2);
+    if (this.#hold > P.lossy) this.#limit = Math.max(P.lossT, Math.min(this.queue, this.target) / 2);
     if (this.#trial) this.#fail();
-    this.window = Math.max(this.window * P.lossCut, P.floor * mss);
-    this.#drain.window *= P.lossCut;
+    this.#regain = this.#hold > P.lossy ? 0 : P.back * this.window;
+    if (this.#ebb && this.#hold > P.lossy) this.#ebb.from /= 2;
+    this.window = Math.max(Math.min(this.window, 1.2 * this.#flight) * P.lossCut, P.floor * mss);
     if (this.phase === 'slow-start') this.phase = 'avoidance';
   }
 
@@ -114,86 +142,102 @@ export class Ebb {
     this.queue = queue;
     const elapsed = now - this.#last;
     this.#best = Math.max(rate, this.#best * 2 ** (-elapsed / P.bestLife));
-    this.#peak = Math.max(rate, this.#peak * 2 ** (-elapsed / P.peakLife));
     this.#limit *= 2 ** (Math.min(elapsed, 1e6) / 60_000);
     this.#last = now;
     this.#sinceLoss += round.bytes;
-    if (this.#sinceLoss > P.lossy * mss) this.#lossy = false;
+    this.#flight = round.flight;
+    this.#hold--;
     const owns = rate >= P.owns * this.#best;
-    if (this.phase !== 'slow-start' && queue <= 2 * this.target)
+    if (this.phase !== 'slow-start' && queue <= 2 * this.target && round.flight > P.noiseSegs * mss)
       this.#noise += P.noiseGain * (round.spread - this.#noise);
-    const calm = Math.max(
-      Math.min(Math.max(P.tMin, Math.min(P.tFrac * this.base, P.tMax)), this.#limit),
-      Math.min((2 * mss) / this.#best, this.base / 2),
-    );
-    const target = this.#fixedTarget ?? calm + Math.min(P.noiseK * this.#noise, P.noiseCap * this.base);
+    const calm = Math.min(Math.max(P.tMin, Math.min(P.tFrac * this.base, P.tMax)), this.#limit);
+    const noisy = calm + Math.min(P.noiseK * Math.max(0, this.#noise - P.noiseFree), P.noiseCap * this.base);
+    const target =
+      this.#fixedTarget ??
+      (1 + P.gamma / Math.sqrt(this.window / mss)) *
+        Math.min(P.tCap, Math.max(noisy, Math.min((P.segs * mss) / this.#best, this.base / 2)));
     this.target = target;
     const empty = queue < P.empty * target;
     this.#emptyRounds = empty ? this.#emptyRounds + 1 : 0;
-    this.#fullRounds = queue > target ? this.#fullRounds + 1 : 0;
-    if (empty || queue > 2 * target) this.#lastEmpty = now;
+    if (empty || this.#lastEmpty > now) this.#lastEmpty = now;
     const previous = this.#previous;
     this.#previous = this.window;
+    this.#highBase = Math.max(this.#highBase, this.base);
+    if (this.#highBase - this.base > P.fall * target) {
+      this.#highBase = this.base;
+      this.#regain = 0;
+      this.#wait = Math.min(P.maxWait, this.#wait * P.fallW);
+      this.window = this.#previous = Math.max(this.window * P.deepest, P.floor * mss);
+      this.#emptyRounds = 0;
+      if (this.phase === 'slow-start') this.phase = 'avoidance';
+    }
 
     const flat = this.#flat;
     flat.low = Math.min(flat.low, delay);
-    flat.high = Math.max(flat.high, delay);
-    flat.rounds++;
-    if (queue <= target || flat.high - flat.low > P.band * target) {
+    if (!this.#ebb || ++flat.rounds > 2 * this.#wait) {
       flat.rounds = 0;
-      flat.low = flat.high = delay;
+      flat.low = Infinity;
     }
 
+    const used = this.window < P.used * round.flight + 2 * mss;
     const trial = this.#trial;
     if (trial) {
       trial.base = Math.min(trial.base, delay);
-      if (queue <= target) {
-        this.#trial = undefined;
-      } else if (delay > trial.base + target) {
-        this.#fail();
+      trial.strikes = delay > trial.base + target ? trial.strikes + 1 : 0;
+      if (trial.strikes > 0) {
+        if (trial.strikes >= P.strikes) this.#fail();
       } else if (owns) {
+        this.#wait = Math.max(P.wait, this.#wait * P.succ);
         this.#base.restart(now, trial.base);
-        this.#trial = undefined;
+        this.#trial = this.#ebb = undefined;
+        this.#lastEmpty = now;
         this.phase = 'avoidance';
-      } else if (this.window < P.used * round.flight + 2 * mss) {
+      } else if (used) {
         this.window = Math.min(this.window * P.trialGrowth, this.#best * rtt + mss);
       }
       return;
     }
-    if (this.#drain.rounds > 0) {
-      if (--this.#drain.rounds === 1) this.window = this.#drain.window;
-      this.#emptyRounds = 0;
+    const length = Math.max(rtt, P.minRound);
+    const error = (P.aim * target - queue) / length;
+    const add = P.add * mss * (this.window / mss) ** P.rate0;
+    if (this.phase === 'slow-start') {
+      if (queue < P.ssExit * target) {
+        if (used) this.window *= 2;
+        return;
+      }
+      this.#regain = Math.min(this.window, round.flight) * (1 - queue / length);
+      this.window = this.#previous = Math.max(this.#regain * P.firstDip, 2 * mss);
+      this.#hold = 3;
+      this.phase = 'avoidance';
       return;
     }
-    if (now - this.#lastEmpty > P.drainEvery) {
-      this.#drain = { rounds: 3, window: this.window };
-      this.window = Math.max(this.window * P.drainDepth, P.floor * mss);
-      this.#lastEmpty = now;
-      this.phase = 'slowdown';
-      return;
+    if (!this.#ebb && queue > target) this.#ebb = { rounds: 0, from: this.window, until: P.done };
+    if (!this.#ebb && now - this.#lastEmpty > Math.max(P.drainEvery, P.drainRounds * length))
+      this.#ebb = { rounds: 0, from: this.window, until: P.empty };
+    const ebb = this.#ebb;
+    if (ebb && queue < ebb.until * target) {
+      const shallow = this.window > P.shallow * ebb.from;
+      this.#wait = Math.min(P.maxWait, Math.max(P.wait, this.#wait * (shallow ? P.shallowW : P.deepW)));
+      this.#regain = P.back * ebb.from * 2 ** (-ebb.rounds / P.life);
+      this.#ebb = undefined;
     }
-    const used = this.window < P.used * round.flight + 2 * mss;
-    const add = P.add * Math.sqrt(this.window * mss);
-    const error = (target - queue) / Math.max(rtt, P.minRound);
-    if (this.phase === 'slow-start' && queue < target) {
-      if (used) this.window *= 2;
-    } else if (queue > target) {
-      const cut = Math.max(P.deepest, 1 + P.down * error * (1 + P.futile * (this.#fullRounds - 1)));
-      const from = this.phase === 'slow-start' ? Math.min(previous, round.flight) : previous;
-      this.window = Math.max(Math.min(this.window, from * cut) + (used ? add : 0), P.floor * mss);
-      this.phase = this.window < 0.25 * this.#best * this.base || this.window < 2 * mss ? 'yielding' : 'avoidance';
-      if (flat.rounds >= this.#wait && !owns) {
-        this.#trial = { window: this.window, base: flat.low };
+    if (this.#ebb && ebb) {
+      ebb.rounds++;
+      const own = previous * (1 - (P.down * (queue - (ebb.until * target) / 2)) / length);
+      const futile = ebb.rounds > P.patience ? 1 - P.esc0 * P.esc ** Math.min(50, ebb.rounds - P.patience) : 1;
+      this.window = Math.max(Math.min(own, this.window * futile), P.deepest * this.window, P.floor * mss);
+      if (this.window < 0.25 * ebb.from || this.window < 2 * mss) this.phase = 'yielding';
+      if (flat.rounds >= this.#wait && !owns && delay < flat.low + P.band * target) {
+        this.#trial = { window: this.window, base: flat.low, strikes: 0 };
         this.phase = 'trial';
       }
     } else {
-      if (owns) this.#wait = Math.max(P.wait, this.#wait * 0.9);
-      if (this.phase !== 'yielding' || this.window > 0.25 * this.#best * this.base) this.phase = 'avoidance';
-      if (!used) return;
-      let growth = P.up * error * P.accel ** Math.min(50, Math.max(0, this.#emptyRounds - P.quiet));
-      if (empty) growth = Math.max(growth, P.refill * ((this.#peak * rtt) / this.window - 1));
-      const step = Math.min(growth, P.fastest - 1) * this.window + add;
-      this.window += this.#lossy ? Math.min(step, P.lossyAdd * mss) : step;
+      this.phase = 'avoidance';
+      const boost = P.accel ** Math.min(50, Math.max(0, this.#emptyRounds - P.quiet));
+      const step = Math.min(P.up * error * boost, P.fastest - 1) * this.window + add;
+      if (queue < P.regainAt * target && this.window < this.#regain && this.#hold <= 0)
+        this.window = Math.min(P.regainG * this.window, this.#regain);
+      else if (step < 0 || (used && this.#hold <= 0)) this.window += step;
     }
   }
 
@@ -202,6 +246,7 @@ export class Ebb {
     this.#trial = undefined;
     this.#wait = Math.min(this.#wait * P.backoff, P.maxWait);
     this.#flat.rounds = 0;
+    this.#flat.low = Infinity;
     this.phase = 'yielding';
   }
 }

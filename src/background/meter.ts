@@ -12,6 +12,11 @@ const EDGES_PER_ROUND = 32;
 /** An estimate that this many arrivals have not moved is getting no samples, as when timestamps are stripped. */
 const FROZEN_AFTER = 32;
 
+/** The estimate rises by an eighth of a sample's excess, which would hide from the controller how noisy a link is. */
+function sampleBehind(before: number, after: number): number {
+  return before > 0 && after > before ? before + 8 * (after - before) : after;
+}
+
 /** Turns snapshots of a kernel socket into the measurements that the stack takes from segments. */
 export class Meter {
   /** Whether samples come from the window's edge, which is known only while no ACK is being delayed. */
@@ -19,6 +24,8 @@ export class Meter {
   #last: TcpInfo;
   #lastArrival: number;
   #unmoved = 0;
+  /** The latest of the samples from which the kernel makes its estimate. */
+  #sample = 0;
   /** The right edge of the window, in bytes from the start. */
   #edge: number;
   /** Where the edge stood until when, oldest first. */
@@ -40,13 +47,14 @@ export class Meter {
     const hadHole = info.segmentsOutOfOrder > last.segmentsOutOfOrder;
     // The sender was waiting for a repair or for a request, and not for the window.
     if (hadHole || (wasSilent && info.bytesSent > last.bytesSent)) this.#oldEdges.length = 0;
+    if (info.rcvRtt !== last.rcvRtt) this.#sample = sampleBehind(last.rcvRtt, info.rcvRtt);
     this.#unmoved = info.rcvRtt === last.rcvRtt ? this.#unmoved + 1 : 0;
     // Without timestamps the kernel's estimate never rises, and in newer kernels it does not while data is unread.
     this.timesEdge = !info.timestamps || unread > bytes || this.#unmoved >= FROZEN_AFTER;
     const fromEdge = this.#timeEdge(now, info);
     this.#last = info;
     this.#lastArrival = now;
-    return { bytes, rtt: this.timesEdge ? fromEdge : info.rcvRtt || undefined, lost: hadHole && wasSilent };
+    return { bytes, rtt: this.timesEdge ? fromEdge : this.#sample || undefined, lost: hadHole && wasSilent };
   }
 
   /**

@@ -6,12 +6,8 @@ import type { BackgroundOptions, GovernedPath, Governor } from './types.ts';
 /** Below this many segments, one that waits for a delayed ACK is a large part of the window. */
 export const QUICK_ACK_SEGMENTS = 32;
 
-export function controllerOf({ controller, strict }: BackgroundOptions): Required<BackgroundOptions>['controller'] {
-  return controller ?? (strict ? 'ledbat++' : 'ebb');
-}
-
 export function createGovernor(options: BackgroundOptions, path: GovernedPath, peer: Peer): Governor {
-  const controller = controllerOf(options);
+  const controller = options.controller ?? (options.strict ? 'ledbat++' : 'ebb');
   if (controller === 'ebb') return new Member(peer.group(path, options.target), path);
   return new PublishedGovernor(controller, options.target, path, peer.base);
 }

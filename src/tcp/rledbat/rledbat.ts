@@ -1,16 +1,12 @@
 import type { IpAddress } from '../../wire/address.ts';
 import { CE, type Segment } from '../../wire/segment.ts';
-import { EdgePacer } from './edge-pacer.ts';
-import { controllerOf, createGovernor, QUICK_ACK_SEGMENTS } from './governor.ts';
+import { Trickle } from './trickle.ts';
+import { createGovernor, QUICK_ACK_SEGMENTS } from './governor.ts';
 import { DelayMeter } from './measure/delay-meter.ts';
 import { RetransmissionDetector } from './measure/retransmission-detector.ts';
 import type { Peers } from './peers.ts';
 import type { BackgroundInfo, BackgroundOptions, Governor, Phase, RledbatEvent } from './types.ts';
 
-/** After a stall we acknowledge a whole window at once, and the sender's answer takes this many rounds to clear. */
-const STALL_ROUNDS = 2;
-/** A process that stalls again and again must still notice a rival. */
-const MAX_BLIND_ROUNDS = 8;
 /** Anything larger than this and the agreed MSS is taken for several segments, merged on the way. */
 const ETHERNET_MSS = 1460;
 const NO_TIMESTAMPS =
@@ -39,12 +35,8 @@ export class Rledbat {
   readonly #meter: DelayMeter;
   readonly #governor: Governor;
   readonly #retransmissions = new RetransmissionDetector();
-  readonly #pacer: EdgePacer | undefined;
-  #rcvNxt = 0;
+  readonly #trickle = new Trickle();
   #lastStall: number;
-  /** The latest delay that the governor was given, and when. */
-  #delay = Infinity;
-  #delayAt = 0;
   #tracedPhase: Phase | undefined;
 
   constructor(options: BackgroundOptions, path: RledbatPath, _now: number) {
@@ -55,7 +47,6 @@ export class Rledbat {
     this.#lastStall = context.lastStall;
     this.#meter = new DelayMeter(path.timestamps);
     this.#governor = createGovernor(options, this, context.baseDelays.for(path.remoteAddress.toString()));
-    if (controllerOf(options) === 'ebb') this.#pacer = new EdgePacer();
   }
 
   get rlwnd(): number {
@@ -64,12 +55,12 @@ export class Rledbat {
 
   /** As much of RLWND as may be offered now. */
   get window(): number {
-    return Math.min(this.rlwnd, this.#pacer?.limit(this.#rcvNxt) ?? Infinity);
+    return this.#trickle.closed ? 0 : this.rlwnd;
   }
 
   /** When `window` will have grown. */
   get deadline(): number {
-    return this.#pacer?.deadline(this.#rcvNxt, this.rlwnd) ?? Infinity;
+    return this.#trickle.deadline;
   }
 
   get wantsAck(): boolean {
@@ -78,11 +69,11 @@ export class Rledbat {
 
   onSent(now: number, segment: Segment, rightEdge: number, reduced: boolean): void {
     this.#meter.onSent(now, segment, rightEdge, reduced, this.#governor.round);
-    this.#pacer?.onSent(rightEdge);
+    this.#trickle.onSent(now, rightEdge, this.#governor.window / this.mss, this.#governor.round);
   }
 
   onTimer(now: number): void {
-    this.#pacer?.update(now, this.#governor.window, this.#governor.round, this.mss);
+    this.#trickle.update(now, this.#governor.window / this.mss);
   }
 
   /** Takes every acceptable segment, once the connection has processed it. */
@@ -96,11 +87,13 @@ export class Rledbat {
     // A peer may send larger segments than it takes, and a window of less than one would stop it.
     const size = segment.segmentSize || segment.payloadLength;
     if (size > this.mss && size <= ETHERNET_MSS) this.mss = size;
-    this.#rcvNxt = rcvNxt;
     if (lastStall !== this.#lastStall) governor.onStall(stallLength);
     this.#lastStall = lastStall;
 
-    if (this.#meter.sample(arrival, segment, seq, this.mss, governor.round)) this.#report(arrival);
+    if (this.#meter.sample(arrival, segment, seq, this.mss, governor.round)) {
+      this.#meter.excuse(arrival - lastStall, stallLength);
+      governor.onDelay(arrival, this.#meter);
+    }
     const endsRound = governor.onData(arrival, newBytes);
     const repair = this.#retransmissions.isRetransmission(arrival, segment, seq, rcvNxt, governor.round);
     if (repair || segment.ecn === CE) governor.onCongestion(arrival);
@@ -112,18 +105,5 @@ export class Rledbat {
 
   info(): BackgroundInfo {
     return { ...this.#governor.info(), ...(this.#meter.hasTimestamps ? {} : { fallback: NO_TIMESTAMPS }) };
-  }
-
-  /** A stall adds its length to a sample, and its burst as much again. Around one we drop what that could explain. */
-  #report(now: number): void {
-    const { lastStall, stallLength } = this.#path.context;
-    const { round } = this.#governor;
-    const delay = Math.min(this.#meter.rtt, this.#meter.oneWay);
-    const nearStall = now - delay < lastStall + STALL_ROUNDS * round;
-    const explained = delay > this.#delay + 1 && delay < this.#delay + 2 * stallLength;
-    if (nearStall && explained && now - Math.max(this.#delayAt, 0) < stallLength + MAX_BLIND_ROUNDS * round) return;
-    this.#delay = delay;
-    this.#delayAt = now;
-    this.#governor.onDelay(now, this.#meter);
   }
 }

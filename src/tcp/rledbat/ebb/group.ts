@@ -1,8 +1,11 @@
 import type { BackgroundInfo, DelaySample, GovernedPath, Governor, Phase } from '../types.ts';
-import { Ebb, P } from './ebb.ts';
+import { Ebb } from './ebb.ts';
+import { MIN_ROUND } from './round.ts';
 
 /** A connection that has missed this many turns no longer takes a share. */
 const PATIENCE = 2;
+/** The least silence that counts as idle: the initial congestion timeout of RFC 6817 §2.4.2. */
+const MIN_IDLE = 1000;
 
 /** One window for all connections to a host, so that eight of them, or one after another, weigh as much as one. */
 export class Group {
@@ -25,7 +28,7 @@ export class Group {
   }
 
   get round(): number {
-    return Math.max(this.rtt, P.minRound);
+    return Math.max(this.rtt, MIN_ROUND);
   }
 
   shareOf(member: Member): number {
@@ -34,7 +37,7 @@ export class Group {
 
   onDelay(now: number, { rtt, oneWay, full }: DelaySample): void {
     const delay = Math.min(rtt, oneWay);
-    if (full && rtt < Infinity) this.ebb.onBaseSample(now, rtt);
+    if (full && rtt < Infinity) this.ebb.route.onRtt(now, rtt);
     this.#delay = Math.min(this.#delay, delay);
     this.#delaySum += delay;
     this.#samples++;
@@ -42,21 +45,22 @@ export class Group {
   }
 
   onData(now: number, member: Member): boolean {
-    if (now - this.#lastArrival > Math.max(P.idle, 4 * this.round)) this.ebb.onIdle(this.mss);
+    if (now - this.#lastArrival > Math.max(MIN_IDLE, 4 * this.round)) this.ebb.onIdle();
     this.#lastArrival = now;
     this.#start = Math.min(this.#start, now);
     this.#members.add(member);
     if (this.#rtt < Infinity) this.rtt = this.#rtt;
-    if (this.#samples === 0 || now - this.#start < this.round * P.early) return false;
+    // Segments come in trains, a round apart. Ending a little early keeps two trains from counting as one.
+    if (this.#samples === 0 || now - this.#start < 0.9 * this.round) return false;
     this.#endRound(now);
     return true;
   }
 
-  /** One decrease a round (RFC 9840 §4.1.1). */
+  /** One decrease for the losses of a window (RFC 9840 §4.1.1), whose repairs may take two rounds to arrive. */
   onCongestion(now: number): void {
     if (now < this.#nextCongestion) return;
-    this.#nextCongestion = now + P.lossRounds * this.round;
-    this.ebb.onCongestion(now, this.mss);
+    this.#nextCongestion = now + 2 * this.round;
+    this.ebb.onCongestion(now);
   }
 
   onStall(length: number): void {
@@ -74,14 +78,13 @@ export class Group {
       member.bytes = 0;
       if (now - member.lastArrival > PATIENCE * turn) this.#members.delete(member);
     }
-    const length = now - this.#start;
     this.ebb.onRound({
       now,
       mss,
-      rtt,
+      length: round,
       delay: this.#delay,
       spread: this.#delaySum / this.#samples - this.#delay,
-      rate: bytes / length,
+      rate: bytes / (now - this.#start),
       bytes,
       flight: (most * count * rtt) / round,
     });
@@ -137,14 +140,14 @@ export class Member implements Governor {
   }
 
   info(): BackgroundInfo {
-    const { queue, base, target, phase } = this.#group.ebb;
+    const { queue, base, target, yielding } = this.#group.ebb;
     const measured = base < Infinity;
     return {
       rlwnd: Math.max(Math.floor(this.window), this.#path.mss),
       queuingDelay: measured ? queue : null,
       baseRtt: measured ? base : null,
-      target,
-      yielding: phase === 'yielding' || phase === 'trial',
+      target: target.value,
+      yielding,
     };
   }
 }

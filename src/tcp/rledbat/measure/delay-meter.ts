@@ -55,6 +55,14 @@ export class DelayMeter implements DelaySample {
     return Math.min(this.rtt, this.oneWay) < Infinity;
   }
 
+  /** Takes a pause of our process, which ended so long ago, out of a sample that spans it. */
+  excuse(ago: number, pause: number): void {
+    if (ago < 0 || ago > Math.min(this.rtt, this.oneWay)) return;
+    this.oneWay = Math.max(Math.min(this.rtt, this.oneWay) - pause, 0);
+    this.rtt = Infinity;
+    this.full = false;
+  }
+
   #oneWay(arrival: number, segment: Segment, matched: boolean): number {
     const clock = this.#clock;
     const newTick = clock.advance(segment.tsval);

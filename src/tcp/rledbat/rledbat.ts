@@ -1,10 +1,10 @@
 import type { IpAddress } from '../../wire/address.ts';
 import { CE, type Segment } from '../../wire/segment.ts';
-import { Trickle } from './trickle.ts';
 import { createGovernor, QUICK_ACK_SEGMENTS } from './governor.ts';
 import { DelayMeter } from './measure/delay-meter.ts';
 import { RetransmissionDetector } from './measure/retransmission-detector.ts';
 import type { Peers } from './peers.ts';
+import { Trickle } from './trickle.ts';
 import type { BackgroundInfo, BackgroundOptions, Governor, Phase, RledbatEvent } from './types.ts';
 
 /** Anything larger than this and the agreed MSS is taken for several segments, merged on the way. */

@@ -18,6 +18,6 @@ export class Losses {
 
   /** Counts a loss, and returns the rounds for which the window must not grow. */
   add(): number {
-    return Math.min(PAUSE.rounds * this.#remembered++ ** 2, PAUSE.most);
+    return Math.min(PAUSE.rounds * (this.#remembered++) ** 2, PAUSE.most);
   }
 }

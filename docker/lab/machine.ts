@@ -1,7 +1,7 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { succeeds } from './command.ts';
+import { run, succeeds } from './command.ts';
 
 const BOOT_TIMEOUT = 180_000;
 /** How long anything in a row may take. Generous: no row passes by being fast. */
@@ -76,6 +76,13 @@ export class Machine {
   /** Runs a program to its end, leaving the shell free meanwhile. */
   async run(name: string, command: string): Promise<string> {
     return (await this.start(name, command)).output();
+  }
+
+  /** Runs a shell command in one more container on this one's network, which has Docker's default capabilities. */
+  async runBeside(command: string): Promise<string> {
+    const image = await run(['docker', 'inspect', '--format={{.Image}}', this.#name]);
+    const shell = ['timeout', String(PATIENCE / 1000), 'sh', '-c', command];
+    return run(['docker', 'run', '--rm', '--log-driver=none', `--network=container:${this.#name}`, image, ...shell]);
   }
 
   async newRow(): Promise<void> {

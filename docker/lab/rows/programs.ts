@@ -20,6 +20,8 @@ export const PROGRAM_ROWS: Row[] = [
   row('curl serve', { family: 6, link: 'own' }, curl),
   row('nginx get', { link: 'host' }, nginx, true),
   row('nginx get', { family: 6, link: 'host', cc: 'bbr' }, nginx),
+  row('default-capabilities get', { link: 'host' }, defaultCapabilities, true),
+  row('default-capabilities get', { family: 6, link: 'host' }, defaultCapabilities),
   row('socat echo', { family: 6 }, echo),
   row('wrk serve', { link: 'own' }, wrk),
   row('iperf3 relay', {}, iperf3),
@@ -77,6 +79,24 @@ async function nginx(trial: Trial): Promise<void> {
   // Nothing need arrive out of order: a download that is giving way has one segment in flight.
   trial.check('the download went through a loss', wire.scripted.dropped === 1);
   trial.check('rLEDBAT governed the download', events.of('rledbat') > 0);
+}
+
+async function defaultCapabilities(trial: Trial): Promise<void> {
+  const CAP_NET_ADMIN = 12n;
+  const router = await trial.startPath({ sender: 'peer', path: CLEAN_PATH });
+  const url = await startNginx(trial, SIZE);
+  const output = await trial.subject.runBeside(
+    `grep CapEff /proc/self/status; ebbtcp get ${url} -o /tmp/file 2>&1; sha256sum /tmp/file`,
+  );
+  await router.stop();
+  const capabilities = BigInt(`0x${/CapEff:\s*(\w+)/.exec(output)?.[1]}`);
+  trial.check('the container lacks CAP_NET_ADMIN', ((capabilities >> CAP_NET_ADMIN) & 1n) === 0n, output);
+  trial.check('get used the stack alone', output.includes('own TCP stack') && !output.includes('kernel'), output);
+  trial.check(
+    'the hashes are equal',
+    output.includes((await trial.peer.sh('sha256sum /tmp/row/file')).slice(0, 64)),
+    output,
+  );
 }
 
 async function echo(trial: Trial): Promise<void> {

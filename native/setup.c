@@ -97,8 +97,15 @@ napi_value js_connect(napi_env env, napi_callback_info info) {
   bytes address = bytes_argument(&c, 1);
   if (address.length > sizeof(struct sockaddr_storage)) reject(&c, 1, "a socket address");
   if (c.failed) return NULL;
-  int result = connect(d->fd, (void *)address.data, (socklen_t)address.length);
-  return check(env, "connect", result < 0 && errno == EINPROGRESS ? 0 : result);
+  struct sockaddr_storage own;
+  socklen_t length = sizeof own;
+  if ((connect(d->fd, (void *)address.data, (socklen_t)address.length) < 0 && errno != EINPROGRESS) ||
+      getsockname(d->fd, (void *)&own, &length) < 0) {
+    return throw_errno(env, "connect", errno);
+  }
+  napi_value result = NULL;
+  napi_create_buffer_copy(env, length, &own, NULL, &result);
+  return result;
 }
 
 // Other options may hold pointers, which JS must not be able to make up.

@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import type { IpAddress } from '../wire/address.ts';
 
 type LinkErrorCode =
   | 'ERR_LINK_UNSUPPORTED'
@@ -46,8 +47,10 @@ export class UnfollowableRule extends Error {
   /** A clause, such as "a routing rule selects by port". */
   readonly reason: string;
 
-  constructor(peer: string, reason: string) {
-    super(`Nothing is sent to ${peer}, since ${reason}, which raw sockets cannot follow: use a kernel socket.`);
+  constructor(peer: IpAddress, port: number, reason: string) {
+    super(
+      `Nothing is sent to ${peer} port ${port}, since ${reason}, which raw sockets cannot follow: use a kernel socket.`,
+    );
     this.reason = reason;
   }
 }

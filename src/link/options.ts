@@ -9,7 +9,7 @@ import { type Prefix, parseInterfaceAddress, withPrefix } from './prefixes.ts';
 /** Every IPv4 host takes datagrams of this size (RFC 791 §3.1). */
 const LEAST_MTU = 576;
 
-const SWITCHES = ['offload', 'unshielded'];
+const SWITCHES = ['offload', 'unshielded', 'direct'];
 
 export function badOption(message: string): LinkError {
   return new LinkError('ERR_LINK_OPTION', message);

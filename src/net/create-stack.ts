@@ -57,7 +57,7 @@ export async function createStack(options: StackOptions): Promise<Stack> {
       writable: driver.writable.bind(driver),
       drop: driver.drop.bind(driver),
       addressesChanged: driver.addressesChanged.bind(driver),
-      warn: (message) => trouble.warn(message),
+      warn: (message, code) => trouble.warn(message, code),
       fail: (error) => trouble.fail(error),
     });
     const onError = logger && ((error: Error) => logger.warn({}, error.message));

@@ -36,7 +36,7 @@ type ServerArguments = [listener?: ConnectionListener] | [options?: ServerOption
 export interface StackParts extends RuntimeParts {
   readonly recorder: { close(): Promise<void> } | undefined;
   /** The stack sets these two, and the link calls them. */
-  readonly trouble: { warn(message: string): void; fail(error: Error): void };
+  readonly trouble: { warn(message: string, code?: string): void; fail(error: Error): void };
 }
 
 type CloseResult = {
@@ -81,7 +81,12 @@ export class Stack extends EventEmitter<{ warning: [Error & { code: string }]; e
     this.#recorder = parts.recorder;
     this.Socket = constructorOf(Socket, net.Socket, initSocket.bind(null, runtime)) as Stack['Socket'];
     this.Server = constructorOf(Server, net.Server, attachServer.bind(null, runtime)) as Stack['Server'];
-    parts.trouble.warn = (message) => runtime.warn('EBBTCP_LINK', message);
+    parts.trouble.warn = (message, code = 'EBBTCP_LINK') => {
+      runtime.warn(code, message);
+      // An open port is too grave to go unheard.
+      const unheard = runtime.logger === undefined && this.listenerCount('warning') === 0;
+      if (unheard && code === 'EBBTCP_UNSHIELDED') process.emitWarning(message, { code });
+    };
     parts.trouble.fail = (error) => process.nextTick(() => this.#onLinkFailure(error));
     abandonAtExit(runtime);
   }

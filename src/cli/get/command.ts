@@ -16,7 +16,7 @@ export async function run(texts: string[], flags: GetFlags): Promise<void> {
   const reporter = createReporter(flags, plan.destination.kind === 'stream');
   const stop = stopSignal();
   await withNetwork(flags, async (network) => {
-    network.becomeUser(64);
+    network.becomeUser();
     const signal = AbortSignal.any([stop, network.linkLost]);
     for (const url of urls) {
       const fail = (message: string, exitCode: number) => {

@@ -37,7 +37,7 @@ export function withProxy(
     );
     const service = await starting.catch((error) => explainListenFailure(error, at.port));
     try {
-      network.becomeUser(limits.maxConnections);
+      network.becomeUser();
       network.logger.info(network.way, waySentence(network.way));
       await work(service, network);
     } finally {

@@ -26,7 +26,7 @@ export async function run(dir: string | undefined, flags: ServeFlags): Promise<v
     const options = { server, port, limits, logger };
     const starting = flags.echo ? startEchoServer(options) : startFileServer(folder, options);
     const service = await starting.catch((error) => explainListenFailure(error, port));
-    running.becomeUser(0);
+    running.becomeUser();
     if (!flags.echo) checkFolder(folder);
     // A link-local address is of no use in a URL, which cannot name its zone.
     const addresses = stack.addresses.filter((address) => !address.startsWith('fe80:'));

@@ -10,6 +10,8 @@ export interface LinkFlags {
   gateway?: string[];
   mtu?: string;
   offload: boolean;
+  unshielded?: boolean;
+  direct?: boolean;
   keepPrivilege?: boolean;
 }
 
@@ -97,6 +99,8 @@ export function addLinkFlags(command: Command): Command {
     .option('--gateway <ip>', 'the router, with --interface and --address; repeat for IPv6', commaList)
     .option('--mtu <bytes>', "the largest packet (default: the device's)")
     .option('--no-offload', 'send and receive plain packets, and compute their checksums')
+    .option('--unshielded', "on the host's address, do not warn that its firewall shields no server")
+    .option('--direct', "on the host's address, let servers send faster, past its output rules")
     .option('--keep-privilege', 'under sudo, stay root instead of becoming the invoking user');
 }
 

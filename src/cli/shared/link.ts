@@ -23,5 +23,5 @@ export function chooseLink(flags: LinkFlags, fallback: DefaultLink): { link: Lin
     return { link: tun({ name: flags.tun ?? TUN_DEFAULTS.name, hostAddress, ...common }), address: own };
   }
   if (address) throw new Failure('usage', '--address needs a link to be on; add --tun or --interface.');
-  return { link: hostInterface({ name, ...common }) };
+  return { link: hostInterface({ name, ...common, unshielded: flags.unshielded, direct: flags.direct }) };
 }

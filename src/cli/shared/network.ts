@@ -23,7 +23,7 @@ export interface Network {
   /** Aborts if the stack's link fails, with that error as its reason. */
   readonly linkLost: AbortSignal;
   /** Under sudo, becomes the invoking user for good. Call it before the first `connect`. */
-  becomeUser(connections: number): void;
+  becomeUser(): void;
 }
 
 export function waySentence({ tcp, reason, givesWay }: Way): string {

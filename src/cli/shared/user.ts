@@ -4,16 +4,16 @@ import type { StackFlags } from './flags.ts';
 import { checkReportPath, type RecordingPaths } from './recording.ts';
 
 /**
- * Returns a function that, under sudo, becomes the invoking user for good, keeping the means to have so many
- * connections at once. Call this before the recordings are opened: those that are new go to that user.
+ * Returns a function that, under sudo, becomes the invoking user for good. Call this before the recordings are
+ * opened: those that are new go to that user.
  */
-export function userSwitch(flags: StackFlags, { pcap, trace, scratch }: RecordingPaths): (connections: number) => void {
+export function userSwitch(flags: StackFlags, { pcap, trace, scratch }: RecordingPaths): () => void {
   const created = [pcap, trace].filter((path) => path !== undefined && !existsSync(path));
-  return (connections) => {
+  return () => {
     const user = invokingUser();
     if (!user || flags.keepPrivilege) return;
     for (const path of [...created, scratch]) if (path) lchownSync(path, user.uid, user.gid);
-    dropPrivileges({ connections });
+    dropPrivileges();
     checkReportPath(flags);
   };
 }

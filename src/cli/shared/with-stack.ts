@@ -14,8 +14,8 @@ export interface Running {
   readonly logger: Logger;
   /** Aborts if the link fails, with that error as its reason. */
   readonly linkLost: AbortSignal;
-  /** Under sudo, becomes the invoking user for good, keeping the means to have this many connections at once. */
-  becomeUser(connections: number): void;
+  /** Under sudo, becomes the invoking user for good. */
+  becomeUser(): void;
 }
 
 /** Milliseconds that a command waits at its end for peers to acknowledge what it sent. */

@@ -2,13 +2,15 @@ import { constants } from 'node:os';
 import type { Flow, InterfaceAddress, Link, LinkEvents, OpenLink, OutboundPacket } from '../../stack/link.ts';
 import type { IpAddress, IpFamily } from '../../wire/address.ts';
 import { ETHER_TYPE } from '../../wire/ethernet.ts';
-import { isLoopback } from '../../wire/ip.ts';
+import { ipHeaderLength, isLoopback } from '../../wire/ip.ts';
+import { SYN } from '../../wire/segment.ts';
 import { addon } from '../linux/addon.ts';
 import type { PacketIo } from '../linux/packet-io.ts';
 import { checkRawSockets, openPacketSocket } from '../linux/packet-socket.ts';
 import { SendFailures } from '../linux/send-failures.ts';
 import { LocalErrors } from '../local-errors.ts';
 import { checkOptionNames } from '../options.ts';
+import { DirectSender } from './direct.ts';
 import { coveringRanges, portFilter, replyFilter, tcpDestinationPort } from './port-filter.ts';
 import { RawTcp } from './raw-tcp.ts';
 import { Replies } from './replies.ts';
@@ -22,13 +24,15 @@ export interface HostInterfaceOptions extends SharingOptions {
   offload?: boolean;
   /** The program knows that the host's firewall does not shield its servers, and wants no warning. Default: false. */
   unshielded?: boolean;
+  /** Servers send straight to the device, with offload, past the host's output rules. Default: false. */
+  direct?: boolean;
 }
 
 /** Raw sockets that share the host's addresses, routes and neighbours, and change nothing on it. */
 export function hostInterface(options: HostInterfaceOptions = {}): Link {
   return {
     async open(addresses, events) {
-      checkOptionNames('hostInterface', options, ['name', 'mtu', 'offload', 'unshielded']);
+      checkOptionNames('hostInterface', options, ['name', 'mtu', 'offload', 'unshielded', 'direct']);
       checkRawSockets();
       return new HostInterfaceLink(options, addresses, events);
     },
@@ -42,6 +46,7 @@ export function hostInterface(options: HostInterfaceOptions = {}): Link {
 interface Sockets {
   readonly wire: PacketIo;
   readonly host: RawTcp;
+  readonly direct: DirectSender | undefined;
 }
 
 class HostInterfaceLink extends SharedAddressLink implements OpenLink {
@@ -68,7 +73,7 @@ class HostInterfaceLink extends SharedAddressLink implements OpenLink {
     this.#localErrors = this.owning(new LocalErrors(events));
     this.owning({ close: () => clearTimeout(this.#tidyTimer) });
     try {
-      for (const [family, fd] of this.rawSockets) this.#sockets.set(family, this.#openSockets(family, fd));
+      for (const [family, fd] of this.rawSockets) this.#sockets.set(family, this.#openSockets(family, fd, options));
       this.#updateFilters();
     } catch (error) {
       void this.close();
@@ -77,11 +82,14 @@ class HostInterfaceLink extends SharedAddressLink implements OpenLink {
   }
 
   send(packet: OutboundPacket): boolean {
-    const host = this.#sockets.get(packet.destination.family)?.host;
-    if (host === undefined || this.closed) return true;
+    const sockets = this.#sockets.get(packet.destination.family);
+    if (sockets === undefined || this.closed) return true;
+    const { wire, host, direct } = sockets;
     const source = this.clearedSource(packet);
-    if (source) host.send(packet, this.way(packet.destination, source));
-    return !host.io.blocked;
+    if (source && !(direct && this.#mayGoDirect(packet) && direct.send(packet, source))) {
+      host.send(packet, this.way(packet.destination, source));
+    }
+    return !host.io.blocked && !wire.blocked;
   }
 
   drain(): void {
@@ -97,7 +105,7 @@ class HostInterfaceLink extends SharedAddressLink implements OpenLink {
   listening(address: IpAddress | undefined, port: number): void {
     if (this.#unshielded || (address ? [address] : this.addresses).every(isLoopback)) return;
     this.#events.warn(
-      `Port ${port} is open to the network even if this host's firewall drops it: listen on loopback, or say that you know with hostInterface({ unshielded: true }).`,
+      `Port ${port} is open to the network even if this host's firewall drops it: listen on loopback, or say that you know, with the option unshielded: true or the flag --unshielded.`,
       'EBBTCP_UNSHIELDED',
     );
   }
@@ -123,7 +131,7 @@ class HostInterfaceLink extends SharedAddressLink implements OpenLink {
     this.#sockets.get(4)?.wire.setRef(ref);
   }
 
-  #openSockets(family: IpFamily, fd: number): Sockets {
+  #openSockets(family: IpFamily, fd: number, { direct }: HostInterfaceOptions): Sockets {
     const fromWire = (buffer: Buffer, _frame: number, start: number, end: number) => {
       const port = tcpDestinationPort(buffer, start, end);
       return port === undefined || (this.ports.has(port) && this.#replies.takesFromWire(port, buffer, start));
@@ -144,7 +152,13 @@ class HostInterfaceLink extends SharedAddressLink implements OpenLink {
         host.io.close();
       },
     });
-    return { wire, host };
+    return { wire, host, direct: direct ? new DirectSender(wire, this.#events, this.hopTo.bind(this)) : undefined };
+  }
+
+  /** A SYN-ACK still goes through the host, so that its rules decide who is served. */
+  #mayGoDirect({ destination, header }: OutboundPacket): boolean {
+    const tcp = ipHeaderLength(destination.family);
+    return !this.#replies.isClient(header.readUInt16BE(tcp)) && (header.readUInt8(tcp + 13) & SYN) === 0;
   }
 
   #refused(status: number, packet: OutboundPacket): void {

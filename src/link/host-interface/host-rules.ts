@@ -5,7 +5,7 @@ import { PROTOCOL_TCP } from '../../wire/ip-header.ts';
 import { codeOf } from '../errors.ts';
 import { IpsecPolicies, type Policy } from '../linux/ipsec.ts';
 import type { NetlinkSocket } from '../linux/netlink.ts';
-import { type Route, type RouteQuery, type Rtnetlink, watchRoutes } from '../linux/rtnetlink.ts';
+import { type Route, type RouteQuery, type Rtnetlink, type RuleSelectors, watchRoutes } from '../linux/rtnetlink.ts';
 import type { Scope } from '../linux/sockets.ts';
 import type { Trial } from '../linux/trial-connection.ts';
 import { invokingUid } from '../privileges.ts';
@@ -26,7 +26,7 @@ export class HostRules {
   readonly #notices: NetlinkSocket;
   readonly #ipsec: IpsecPolicies;
   readonly #verdicts = new Map<string, string | undefined>();
-  #blindSpots: { ports: boolean; protocol: boolean; policies: Policy[] } | undefined;
+  #blindSpots: (RuleSelectors & { policies: Policy[] }) | undefined;
 
   constructor(kernel: Rtnetlink, scope: Scope & { deviceIndex: number }, visible: Visible) {
     const forget = () => {
@@ -77,6 +77,20 @@ export class HostRules {
     return undefined;
   }
 
+  /** An IPv6 socket that was bound to no address keeps the route that it found before it had one, if it found any. */
+  objectionToSource(flow: Omit<Flow, 'localPort'>): string | undefined {
+    const { localAddress, remoteAddress, remotePort } = flow;
+    this.#notices.catchUp();
+    if (remoteAddress.family === 4 || !this.#readBlindSpots().source) return undefined;
+    try {
+      this.route(remoteAddress, { remotePort });
+    } catch {
+      return undefined;
+    }
+    const same = this.#sameWay(remoteAddress, { remotePort }, { localAddress, remotePort });
+    return same ? undefined : 'a routing rule by source applies only to sockets that are bound to it';
+  }
+
   close(): void {
     this.#notices.close();
     this.#ipsec.close();
@@ -94,17 +108,16 @@ export class HostRules {
     const { protocol, policies } = this.#readBlindSpots();
     const policy = policies.find((each) => each.matches(flow));
     if (policy) return policy.selectsPorts ? 'an IPsec policy selects by port' : 'an IPsec policy applies';
-    const { localAddress } = flow;
+    const { localAddress, remoteAddress: to } = flow;
     if (this.#visible === 'addresses and protocol') {
-      return this.#sameWay(flow, { localAddress }) ? undefined : 'a routing rule selects by port';
+      return this.#sameWay(to, flow, { localAddress }) ? undefined : 'a routing rule selects by port';
     }
     // The kernel cannot be asked how it routes the protocol of such a socket.
     if (protocol) return 'a routing rule selects by protocol';
-    return this.#sameWay(flow, {}) ? undefined : 'a routing rule selects by source or port';
+    return this.#sameWay(to, flow, {}) ? undefined : 'a routing rule selects by source or port';
   }
 
-  #sameWay(flow: Flow, seen: RouteQuery): boolean {
-    const to = flow.remoteAddress;
+  #sameWay(to: IpAddress, flow: RouteQuery, seen: RouteQuery): boolean {
     const agree = (describe: (query: RouteQuery) => string) => {
       const [theirs, ours] = [flow, seen].map((each) => {
         try {

@@ -35,6 +35,10 @@ export class Replies {
     this.#seen.set(port, undefined);
   }
 
+  isClient(port: number): boolean {
+    return this.#seen.has(port);
+  }
+
   forget(port: number): void {
     this.#seen.delete(port);
     this.translated.delete(port);

@@ -10,6 +10,7 @@ import { type Device, LOOPBACK_INDEX, Rtnetlink, watchDevices } from '../linux/r
 import { IPPROTO_RAW, scopeOf } from '../linux/sockets.ts';
 import { type Trial, tryConnecting } from '../linux/trial-connection.ts';
 import { badOption, checkMtu } from '../options.ts';
+import type { Hop } from './direct.ts';
 import { HostAddresses } from './host-addresses.ts';
 import { HostRules, type Visible } from './host-rules.ts';
 import { ReservedPorts } from './reserved-ports.ts';
@@ -32,14 +33,14 @@ export abstract class SharedAddressLink {
   readonly sharesAddress = true;
   /** The interface that the user named. */
   protected readonly device: Device | undefined;
-  protected readonly kernel: Rtnetlink;
   protected readonly ports: ReservedPorts;
-  protected readonly rules: HostRules;
   /** For each family that the kernel has, a socket that it routes as it does the link's packets. */
   protected readonly rawSockets = new Map<IpFamily, number>();
   protected closed = false;
-  /** Runs at `close`, last in, first out. */
-  protected readonly toClose: { close(): void }[] = [];
+  /** Last in, first out. */
+  readonly #toClose: { close(): void }[] = [];
+  readonly #kernel: Rtnetlink;
+  readonly #rules: HostRules;
   readonly #own: HostAddresses;
   readonly #wanted: readonly InterfaceAddress[];
   readonly #visible: Visible;
@@ -63,17 +64,17 @@ export abstract class SharedAddressLink {
     this.#events = events;
     try {
       checkMtu(mtu, wanted);
-      this.kernel = this.owning(new Rtnetlink());
-      this.device = name === undefined ? undefined : requireDevice(this.kernel, name);
+      this.#kernel = this.owning(new Rtnetlink());
+      this.device = name === undefined ? undefined : requireDevice(this.#kernel, name);
       if (this.device) checkMtuFits(mtu, this.device);
       // Under "ip vrf exec", every socket is born bound to the VRF.
       const scope = scopeOf(this.#openRawSockets());
-      const deviceIndex = scope.deviceName ? requireDevice(this.kernel, scope.deviceName).index : 0;
+      const deviceIndex = scope.deviceName ? requireDevice(this.#kernel, scope.deviceName).index : 0;
       this.owning(watchDevices(() => this.#onChange()));
-      this.#own = this.owning(new HostAddresses(this.kernel, deviceIndex, wanted, events));
+      this.#own = this.owning(new HostAddresses(this.#kernel, deviceIndex, wanted, events));
       this.#ways = { 4: new Way(4, this.#own.deviceOf), 6: new Way(6, this.#own.deviceOf) };
       this.#checkAddresses();
-      this.rules = this.owning(new HostRules(this.kernel, { ...scope, deviceIndex }, visible));
+      this.#rules = this.owning(new HostRules(this.#kernel, { ...scope, deviceIndex }, visible));
       this.ports = this.owning(new ReservedPorts(name));
     } catch (error) {
       this.#closeAll();
@@ -100,7 +101,7 @@ export abstract class SharedAddressLink {
     if (device && device.index !== LOOPBACK_INDEX && device.kind !== 'vrf' && this.#isThisMachine(destination)) {
       throw unreachable(`${destination} is this machine, which ${device.name} does not lead to: name no interface.`);
     }
-    const source = this.#preferredSource(destination, port);
+    const source = this.#tryConnecting(destination, port)?.source ?? this.#preferredSource(destination, port);
     // The notice of a new address may still be waiting to be read.
     if (source && !this.#own.own(source) && this.#wanted.length === 0) this.#own.refresh();
     const own =
@@ -110,20 +111,22 @@ export abstract class SharedAddressLink {
       throw unreachable(
         `Reaching ${destination} takes an IPv${destination.family} address, and ${this.#where} has none to use.`,
       );
+    // An address that the program chose counts as one that a socket is bound to.
+    if (!source?.equals(own)) return own;
+    const objection = this.#rules.objectionToSource({
+      localAddress: own,
+      remoteAddress: destination,
+      remotePort: port,
+    });
+    if (objection !== undefined) throw new UnfollowableRule(destination, port, objection);
     return own;
   }
 
   connecting(flow: Flow): void {
     const { localAddress, remoteAddress, remotePort } = flow;
-    const peer = `${remoteAddress} port ${remotePort}`;
-    let trial: Trial | undefined;
-    try {
-      trial = tryConnecting(remoteAddress.family, this.way(remoteAddress, localAddress), remotePort, this.device?.name);
-    } catch (error) {
-      throw this.#refusal(remoteAddress, remotePort, error);
-    }
-    const objection = this.rules.objectionToOpening(flow, trial, () => this.#routeMtu(remoteAddress, localAddress));
-    if (objection !== undefined) throw new UnfollowableRule(peer, objection);
+    const trial = this.#tryConnecting(remoteAddress, remotePort, localAddress);
+    const objection = this.#rules.objectionToOpening(flow, trial, () => this.#routeMtu(remoteAddress, localAddress));
+    if (objection !== undefined) throw new UnfollowableRule(remoteAddress, remotePort, objection);
   }
 
   reservePort(port: number): number {
@@ -140,13 +143,27 @@ export abstract class SharedAddressLink {
 
   /** Closes `part` with the link. */
   protected owning<T extends { close(): void }>(part: T): T {
-    this.toClose.push(part);
+    this.#toClose.push(part);
     return part;
   }
 
   /** Valid until the next call. */
   protected way(destination: IpAddress, source: IpAddress | undefined): Way {
     return this.#ways[destination.family].set(destination, source);
+  }
+
+  /** Undefined unless the host would put the packets on an Ethernet as they are. */
+  protected hopTo(destination: IpAddress, source: IpAddress): Hop | undefined {
+    try {
+      const { deviceIndex, gateway } = this.#rules.route(destination, { localAddress: source });
+      const { mac: own, mtu } = this.#own.devices.get(deviceIndex) ?? {};
+      // A route that carries less than its device may be one that encrypts or encapsulates.
+      if (own === undefined || mtu !== this.#routeMtu(destination, source)) return undefined;
+      const neighbour = this.#kernel.neighbour(deviceIndex, gateway ?? destination);
+      return neighbour && { deviceIndex, own, neighbour: neighbour.mac, stale: neighbour.stale, mtu };
+    } catch {
+      return undefined;
+    }
   }
 
   /** The packet's source, valid until the next call; or undefined, and a drop, if the packet must not leave. */
@@ -157,15 +174,20 @@ export abstract class SharedAddressLink {
       this.#events.drop('linkDown');
       return undefined;
     }
-    if (!this.rules.mayObject) return source;
+    if (!this.#rules.mayObject) return source;
     const tcp = ipHeaderLength(family);
     const [localPort, remotePort] = [header.readUInt16BE(tcp), header.readUInt16BE(tcp + 2)];
-    const objection = this.rules.objection({ localAddress: source, localPort, remoteAddress: destination, remotePort });
+    const objection = this.#rules.objection({
+      localAddress: source,
+      localPort,
+      remoteAddress: destination,
+      remotePort,
+    });
     if (objection === undefined) return source;
     this.#events.drop('linkSendFailed');
     if (!this.#logged.has(objection)) {
       this.#logged.add(objection);
-      this.#events.warn(new UnfollowableRule(`${destination} port ${remotePort}`, objection).message);
+      this.#events.warn(new UnfollowableRule(destination, remotePort, objection).message);
     }
     return undefined;
   }
@@ -197,7 +219,7 @@ export abstract class SharedAddressLink {
 
   #closeAll(): void {
     this.closed = true;
-    for (const part of this.toClose.splice(0).reverse()) part.close();
+    for (const part of this.#toClose.splice(0).reverse()) part.close();
   }
 
   /** Not above 0 where the packets have no route. */
@@ -209,15 +231,23 @@ export abstract class SharedAddressLink {
 
   #isThisMachine(remoteAddress: IpAddress): boolean {
     try {
-      return this.kernel.route(remoteAddress).deviceIndex === LOOPBACK_INDEX;
+      return this.#kernel.route(remoteAddress).deviceIndex === LOOPBACK_INDEX;
     } catch {
       return false;
     }
   }
 
+  #tryConnecting(destination: IpAddress, port: number, source?: IpAddress): Trial | undefined {
+    try {
+      return tryConnecting(destination.family, this.way(destination, source), port, this.device?.name);
+    } catch (error) {
+      throw this.#refusal(destination, port, error);
+    }
+  }
+
   #preferredSource(remoteAddress: IpAddress, remotePort: number): IpAddress | undefined {
     try {
-      return this.rules.route(remoteAddress, { remotePort }).source;
+      return this.#rules.route(remoteAddress, { remotePort }).source;
     } catch (error) {
       throw this.#refusal(remoteAddress, remotePort, error);
     }

@@ -77,8 +77,8 @@ export interface Addon {
   bind(fd: number, socketAddress: Buffer): void;
   /** Returns the port, which the kernel picks if the socket is not bound. */
   listen(fd: number): number;
-  /** Does not wait for the peer. */
-  connect(fd: number, socketAddress: Buffer): void;
+  /** Returns the socket's own address, without waiting for the peer. */
+  connect(fd: number, socketAddress: Buffer): Buffer;
   /** For the options that are no integer. */
   setOption(fd: number, level: number, name: number, value: Buffer): void;
   attachFilter(fd: number, program: Buffer): void;

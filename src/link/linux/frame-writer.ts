@@ -17,6 +17,8 @@ export class FrameWriter {
   offload: boolean;
   /** Goes in front of each packet. The owner fills it in. */
   readonly linkHeader: Buffer;
+  /** Names the device, where the descriptor is bound to none. */
+  address: Buffer | undefined;
   readonly #name: string;
   readonly #io: PacketIo;
   readonly #events: LinkEvents;
@@ -52,7 +54,7 @@ export class FrameWriter {
 
   #write(packet: OutboundPacket): number {
     if (this.#virtio && this.#prefix) writeVirtioHeader(this.#prefix, packet, this.linkHeader.length);
-    return this.#io.write(undefined, this.#prefix, packet);
+    return this.#io.write(this.address, this.#prefix, packet);
   }
 
   #fallBack(packet: OutboundPacket): void {

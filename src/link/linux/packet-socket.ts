@@ -38,6 +38,15 @@ export function openRawSocket(family: number, protocol: number): number {
   }
 }
 
+/** A `sockaddr_ll`. */
+export function linkAddress(etherType: number, deviceIndex: number): Buffer {
+  const address = Buffer.alloc(20);
+  address.writeUInt16LE(AF_PACKET, 0);
+  address.writeUInt16BE(etherType, 2);
+  address.writeUInt32LE(deviceIndex, 4);
+  return address;
+}
+
 interface PacketSocketOptions extends Pick<Reception, 'accept'> {
   readonly etherType: number;
   /** 0 for every device. */
@@ -71,11 +80,7 @@ export function openPacketSocket(
     setIntegerOption(fd, addon().SOL_SOCKET, addon().SO_TIMESTAMPNS, 1);
     setBufferSize(fd, 'receive', RECEIVE_BUFFER);
     setBufferSize(fd, 'send', SEND_BUFFER);
-    const address = Buffer.alloc(20);
-    address.writeUInt16LE(AF_PACKET, 0);
-    address.writeUInt16BE(options.etherType, 2);
-    address.writeUInt32LE(options.deviceIndex, 4);
-    addon().bind(fd, address);
+    addon().bind(fd, linkAddress(options.etherType, options.deviceIndex));
     const { receive, writable, drop } = events;
     const counting = {
       receive: receive.bind(events),

@@ -7,7 +7,7 @@ import { AF_INET, AF_INET6, settingUp, socketFamily, uint32 } from './sockets.ts
 
 // The kernel's devices, addresses and routes, by the names of rtnetlink(7).
 
-const RTM = { NEWLINK: 16, GETLINK: 18, NEWADDR: 20, GETADDR: 22, GETROUTE: 26, GETRULE: 34 };
+const RTM = { NEWLINK: 16, GETLINK: 18, NEWADDR: 20, GETADDR: 22, GETROUTE: 26, GETNEIGH: 30, GETRULE: 34 };
 const NLM_F = { DUMP: NLM_F_DUMP, EXCL: 0x200, CREATE: 0x400 };
 const IFLA = { ADDRESS: 1, IFNAME: 3, MTU: 4, MASTER: 10, TXQLEN: 13, LINKINFO: 18, INFO_KIND: 1 };
 const IFA = { ADDRESS: 1, LOCAL: 2 };
@@ -28,8 +28,10 @@ const RTA = {
   SPORT: 28,
   DPORT: 29,
 };
+const NDA = { DST: 1, LLADDR: 2 };
+const NUD_STALE = 0x04;
 const RTM_F = { LOOKUP_TABLE: 0x1000, FIB_MATCH: 0x2000 };
-const FRA = { IP_PROTO: 22, SPORT_RANGE: 23, DPORT_RANGE: 24 };
+const FRA = { SRC: 2, IP_PROTO: 22, SPORT_RANGE: 23, DPORT_RANGE: 24 };
 /** The multicast groups of both families, as bit masks. */
 const RTMGRP = { LINK: 0x1, IFADDR: 0x10 | 0x100, ROUTE: 0x40 | 0x400, RULE: 0x80 | 0x40000 };
 const IFF_UP = 0x1;
@@ -68,9 +70,12 @@ export interface RouteQuery extends Partial<Omit<Flow, 'remoteAddress'>> {
 export interface Route {
   readonly deviceIndex: number;
   readonly source: IpAddress | undefined;
+  readonly gateway: IpAddress | undefined;
   /** Equal for routes that leave by the same device, to the same router, with the same encapsulation. */
   readonly nextHop: string;
 }
+
+export type RuleSelectors = Record<'ports' | 'protocol' | 'source', boolean>;
 
 function portBytes(port: number): Buffer {
   return Buffer.of(port >> 8, port & 0xff);
@@ -192,10 +197,11 @@ export class Rtnetlink {
   /** As `ip route get`. Throws ENETUNREACH or the like where there is no route. */
   route(destination: IpAddress, query: RouteQuery = {}): Route {
     const attributes = parseAttributes(this.#lookUp(destination, query, 0), 12);
-    const source = attributes.get(RTA.PREFSRC);
+    const [source, gateway] = [attributes.get(RTA.PREFSRC), attributes.get(RTA.GATEWAY)];
     return {
       deviceIndex: attributes.get(RTA.OIF)?.readUInt32LE() ?? 0,
       source: source && toAddress(source),
+      gateway: gateway && toAddress(gateway),
       nextHop: describe(attributes, [RTA.OIF, RTA.GATEWAY, RTA.VIA, RTA.ENCAP]),
     };
   }
@@ -206,13 +212,25 @@ export class Rtnetlink {
     return `${describe(parseAttributes(reply, 12), [RTA.TABLE, RTA.DST, RTA.PRIORITY])}/${reply[1]}`;
   }
 
+  /** A neighbour's hardware address, if the kernel knows it. A stale one is checked only once the kernel uses it. */
+  neighbour(deviceIndex: number, address: IpAddress): { mac: Buffer; stale: boolean } | undefined {
+    const body = Buffer.concat([uint32(socketFamily(address.family)), uint32(deviceIndex), uint32(0)]);
+    const [reply = body] = this.#socket.request(RTM.GETNEIGH, 0, body, [[NDA.DST, addressBytes(address)]]);
+    const mac = parseAttributes(reply, 12).get(NDA.LLADDR);
+    return mac && { mac, stale: (reply.readUInt16LE(8) & NUD_STALE) !== 0 };
+  }
+
   /** Whether any rule of `ip rule` selects by these. */
-  ruleSelectors(): { ports: boolean; protocol: boolean } {
+  ruleSelectors(): RuleSelectors {
     const rules = this.#socket
       .request(RTM.GETRULE, NLM_F.DUMP, Buffer.alloc(12))
       .map((rule) => parseAttributes(rule, 12));
     const used = (selector: number) => rules.some((rule) => rule.has(selector));
-    return { ports: used(FRA.SPORT_RANGE) || used(FRA.DPORT_RANGE), protocol: used(FRA.IP_PROTO) };
+    return {
+      ports: used(FRA.SPORT_RANGE) || used(FRA.DPORT_RANGE),
+      protocol: used(FRA.IP_PROTO),
+      source: used(FRA.SRC),
+    };
   }
 
   close(): void {

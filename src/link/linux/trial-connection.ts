@@ -1,4 +1,4 @@
-import type { IpFamily } from '../../wire/address.ts';
+import { IpAddress, type IpFamily } from '../../wire/address.ts';
 import { PROTOCOL_TCP } from '../../wire/ip-header.ts';
 import { codeOf } from '../errors.ts';
 import { asInvokingUser } from '../privileges.ts';
@@ -20,11 +20,15 @@ const IPV6_MTU = 24;
 const IP_BIND_ADDRESS_NO_PORT = 24;
 const TCP_FASTOPEN_CONNECT = 30;
 const TCP_FASTOPEN_NO_COOKIE = 34;
-/** Fast Open is switched off or unknown, or the host is out of ports or files. None of these is a verdict. */
-const NO_VERDICT = ['ENOTSUP', 'EOPNOTSUPP', 'ENOPROTOOPT', 'EADDRNOTAVAIL', 'EMFILE', 'ENFILE'];
+/**
+ * Fast Open is switched off or unknown, or the host is out of ports or files, or a link-local peer lacks its zone.
+ * None of these is a verdict.
+ */
+const NO_VERDICT = ['ENOTSUP', 'EOPNOTSUPP', 'ENOPROTOOPT', 'EADDRNOTAVAIL', 'EMFILE', 'ENFILE', 'EINVAL'];
 
 /** What became of a kernel socket on its way to a peer. */
 export interface Trial extends Scope {
+  readonly source: IpAddress;
   /** A program attached to the cgroup gave it another peer. */
   readonly redirected: boolean;
   readonly mtu: number;
@@ -47,11 +51,12 @@ export function tryConnecting(family: IpFamily, way: Way, port: number, deviceNa
     setIntegerOption(fd, IPPROTO_IP, IP_BIND_ADDRESS_NO_PORT, 1);
     bindToDevice(fd, deviceName);
     native.bind(fd, way.from);
-    native.connect(fd, peer);
+    const own = native.connect(fd, peer);
     // The last four bytes are padding, or a zone that the kernel may have filled in.
     const actual = readOption(fd, native.SOL_SOCKET, native.SO_PEERNAME, peer.length);
     return {
       ...scopeOf(fd),
+      source: new IpAddress().read(family, own, family === 4 ? 4 : 8),
       redirected: !actual.subarray(0, -4).equals(peer.subarray(0, -4)),
       mtu: (family === 4
         ? readOption(fd, IPPROTO_IP, IP_MTU, 4)

@@ -104,6 +104,20 @@ export const RACES: Record<string, Row> = {
   connect: rateRow('Connect, request, close', CONNECT, 'ebbtcp', 'node:net', 0.6),
   'plain-receive': rateRow('Receive, offload off', UPLOAD, 'ebbtcp, offload off', 'gVisor', 1.5),
   'plain-send': rateRow('Send, offload off', DOWNLOAD, 'ebbtcp, offload off', 'gVisor', 1.5),
+  async 'host-send'(effort) {
+    const work = 'Bulk send on hostInterface()';
+    const { details, ratio } = await race(
+      work,
+      DOWNLOAD,
+      ['hostInterface()', 'hostInterface(), direct', 'ethernet()'],
+      effort,
+    );
+    const outcomes = [
+      compared(work, ratio(rate, 'hostInterface()', 'ethernet()'), 'ethernet()', '≥', 0.13),
+      compared(`${work}, direct`, ratio(rate, 'hostInterface(), direct', 'ethernet()'), 'ethernet()', '≥', 0.5),
+    ];
+    return { details, outcomes };
+  },
   async links({ runs, seconds }) {
     // These differ severalfold, so fewer runs will do.
     const effort = { runs: Math.ceil(runs / 3), seconds };

@@ -35,7 +35,7 @@ export function withSpread(values: readonly number[], unit: string): string {
 
 /** `ratio` is NaN if the peer is missing. */
 export function compared(work: string, ratio: number, peer: string, bound: '≥' | '≤', limit: number): Outcome {
-  const target = `${bound} ${limit.toFixed(1)} ×`;
+  const target = `${bound} ${limit.toLocaleString('en', { minimumFractionDigits: 1 })} ×`;
   if (Number.isNaN(ratio)) return { work, result: `no ${peer}`, target, met: undefined };
   return {
     work,

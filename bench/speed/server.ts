@@ -35,7 +35,8 @@ const STACKS: Record<ServerName, StackOptions | undefined> = {
   'ebbtcp, background': { ...onTun(true), background: true },
   'ebbtcp, offload off': onTun(false),
   'node:net': undefined,
-  'hostInterface()': { link: hostInterface({ name: 'eth0' }) },
+  'hostInterface()': { link: hostInterface({ name: 'eth0', unshielded: true }) },
+  'hostInterface(), direct': { link: hostInterface({ name: 'eth0', unshielded: true, direct: true }) },
   'ethernet()': { link: ethernet({ name: 'eth0' }), address: `${ADDRESS.own}/24` },
   'rawSocket()': { link: rawSocket() },
 };

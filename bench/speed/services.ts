@@ -8,7 +8,7 @@ export const IDLE_PORTS = 25;
 export const ADDRESS = { kernel: '10.99.0.1', stack: '10.99.0.2', own: '10.99.0.9' };
 
 /** The servers that sit on `eth0`, with the client in another namespace. */
-export const ON_VETH = ['hostInterface()', 'ethernet()', 'rawSocket()'] as const;
+export const ON_VETH = ['hostInterface()', 'hostInterface(), direct', 'ethernet()', 'rawSocket()'] as const;
 
 export type ServerName =
   'ebbtcp' | 'ebbtcp, background' | 'ebbtcp, offload off' | 'node:net' | (typeof ON_VETH)[number];

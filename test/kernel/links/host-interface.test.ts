@@ -2,6 +2,8 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { expect, it, vi } from 'vitest';
 import { hostInterface } from '../../../src/index.ts';
+import { NetlinkSocket, parseAttributes } from '../../../src/link/linux/netlink.ts';
+import { uint32 } from '../../../src/link/linux/sockets.ts';
 import { openRawTun, type RawTun } from '../../../src/link/tun/raw-tun.ts';
 import { SYN } from '../../../src/wire/segment.ts';
 import {
@@ -56,6 +58,21 @@ async function overTunnel(tamper?: (packet: Buffer) => void) {
     clientAddress: { 4: '10.1.0.2', 6: 'fd00:1::2' },
     serverAddress: { 4: '10.1.0.1', 6: 'fd00:1::1' },
   };
+}
+
+/** By netlink, since older releases of `ip` know only the limit for IPv6. Says whether the kernel knows both. */
+function allowBigTcp(host: TestHost): Promise<boolean> {
+  const [RTM_NEWLINK, RTM_GETLINK, IFLA_IFNAME, GSO_MAX_SIZE, GSO_IPV4_MAX_SIZE] = [16, 18, 3, 41, 63];
+  const name = [IFLA_IFNAME, Buffer.from('eth0\0')] as const;
+  return host.within(() => {
+    const socket = new NetlinkSocket();
+    cleanUp(() => socket.close());
+    const [device = Buffer.alloc(0)] = socket.request(RTM_GETLINK, 0, Buffer.alloc(16), [name]);
+    if (!parseAttributes(device, 16).has(GSO_IPV4_MAX_SIZE)) return false;
+    const limits = [GSO_MAX_SIZE, GSO_IPV4_MAX_SIZE].map((type) => [type, uint32(180_000)] as const);
+    socket.request(RTM_NEWLINK, 0, Buffer.alloc(16), [name, ...limits]);
+    return true;
+  });
 }
 
 function rejectAllButReplies(host: TestHost): void {
@@ -242,6 +259,98 @@ describeKernel('hostInterface()', ['nft', 'nstat', 'ethtool', 'tc', 'setpriv'], 
     expect(link.resumed).toHaveBeenCalled();
     expect(JSON.parse(client.sh('tc -j -s qdisc show dev eth0'))[0].drops).toBe(0);
     expect(stack.stats().drops.linkQueueFull ?? 0).toBe(0);
+  });
+
+  it.each(FAMILIES)('counts what the queue discipline drops (IPv%i)', async (family) => {
+    const { stack, client, serverAddress } = await facing(overVeth());
+    await expectEcho(stack.connect(7, serverAddress[family]), 1);
+    client.sh('tc qdisc add dev eth0 root tbf rate 20mbit burst 4kb limit 20kb');
+    await expectEcho(
+      stack.connect({ port: 7, host: serverAddress[family], initialWindow: 100, pacing: false }),
+      200_000,
+    );
+    expect(stack.stats().drops.linkQueueFull).toBeGreaterThan(0);
+  });
+
+  it('keeps to an MTU that is set for IPv6 alone', async () => {
+    const { stack, client, serverAddress } = await facing(overVeth());
+    client.sh('sysctl -q net.ipv6.conf.eth0.mtu=1400');
+    const socket = stack.connect({ port: 7, host: serverAddress[6], timestamps: false });
+    await once(socket, 'connect');
+    expect(socket.info()?.mss).toBe(1340);
+    await expectEcho(socket);
+  });
+
+  it.for(FAMILIES)('takes packets that were merged past 64 KiB (IPv%i)', async (family, { skip }) => {
+    const link = watched(hostInterface());
+    const { stack, server, serverAddress } = await facing(overVeth(), link);
+    skip(!(await allowBigTcp(server)), 'this kernel has no BIG TCP');
+    const isBig = ({ length }: { length: number }) => length > 70_000;
+    for (let round = 0; round < 20 && !link.seen.some(isBig); round++) {
+      await expectEcho(stack.connect(7, serverAddress[family]), 4_000_000);
+    }
+    expect(link.seen.some(isBig)).toBe(true);
+    expect(Object.keys(stack.stats().drops).filter((reason) => /Malformed|Checksum|Option/.test(reason))).toEqual([]);
+  });
+
+  it("works with Docker's default capabilities, and the kernel stays silent", async () => {
+    const { client, server } = await overVeth();
+    await kernelEchoServer(server);
+    const script = nodeScript(`
+      const stack = await ebbtcp.createStack({ link: ebbtcp.hostInterface() });
+      for (const host of ['10.1.0.1', 'fd00:1::1']) console.log((await stack.connect(7, host).end('hello').toArray()).join());
+      stack.createServer((socket) => socket.pipe(socket)).listen(7, () => console.log('ready'));`);
+    const program = client.start('setpriv', [
+      '--bounding-set=-all,+net_raw,+net_bind_service',
+      process.execPath,
+      ...script,
+    ]);
+    await program.waitFor(/hello\nhello\nready/);
+    for (const host of ['10.1.0.2', 'fd00:1::2']) await expectEcho(await kernelConnect(server, host), 100_000);
+    expect(kernelCounter(client, 'TcpOutSegs')).toBe(0);
+  });
+
+  it.each([
+    [undefined, {}, 1],
+    ['10.1.0.2', {}, 1],
+    ['127.0.0.1', {}, 0],
+    ['::1', {}, 0],
+    [undefined, { unshielded: true }, 0],
+  ])('listening on %s with %o, warns %i time that no firewall shields it', async (host, options, count) => {
+    const { stack } = await facing(overVeth(), hostInterface(options));
+    await once(stack.createServer().listen(80, host), 'listening');
+    expect(stack.warnings).toEqual(Array(count).fill(expect.stringMatching(/^Port 80 is open to the network even if/)));
+  });
+
+  it('keeps connections while their address is away for a moment', async () => {
+    const { stack, client, serverAddress } = await facing(overVeth());
+    const sockets = FAMILIES.map((family) => stack.connect(7, serverAddress[family]));
+    await Promise.all(sockets.map((socket) => once(socket, 'connect')));
+    const change = (verb: string) =>
+      client.sh(`for each in 10.1.0.2/24 fd00:1::2/64; do ip address ${verb} $each dev eth0; done`);
+    change('delete');
+    await vi.waitUntil(() => !stack.addresses.includes('fd00:1::2'), 20_000);
+    const echoed = sockets.map((socket) => expectEcho(socket, 1000));
+    await vi.waitUntil(() => stack.stats().drops.linkDown, 20_000);
+    change('add');
+    await Promise.all(echoed);
+  });
+
+  it.each(FAMILIES)('with direct, takes the data of servers alone past the firewall (IPv%i)', async (family) => {
+    const { stack, client, server, clientAddress, serverAddress } = await facing(
+      overRouter(),
+      hostInterface({ direct: true }),
+    );
+    await echoServer(stack, 80);
+    client.sh(`nft 'add table inet t; add chain inet t out { type filter hook output priority 0; }
+      add rule inet t out tcp sport 80 counter; add rule inet t out tcp dport 7 counter'`);
+    await expectEcho(await kernelConnect(server, clientAddress[family], 80), 2_000_000);
+    await expectEcho(stack.connect(7, serverAddress[family]), 2_000_000);
+    const [served, fetched] = [...client.sh('nft list ruleset').matchAll(/bytes (\d+)/g)].map(([, bytes]) =>
+      Number(bytes),
+    );
+    expect([Number(served) < 1_000_000, Number(fetched) > 2_000_000]).toEqual([true, true]);
+    expect(kernelCounter(server, 'TcpInCsumErrors')).toBe(0);
   });
 
   it('rides out a device that goes down', async () => {

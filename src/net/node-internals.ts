@@ -198,7 +198,7 @@ class Alarm extends TCP {
 }
 
 function checkTicks(): void {
-  process.nextTick(() => {
+  Promise.resolve().then(() => {
     ticksRunInTasks = true;
   });
   new Callbacks().enter(nothing);

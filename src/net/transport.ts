@@ -4,6 +4,7 @@ import type { ConnectionUser, TcpErrorCode } from '../tcp/context.ts';
 import type { ConnectionInfo } from '../tcp/info.ts';
 import { resolveSettings, type TcpSettings } from '../tcp/options.ts';
 import type { BackgroundOptions } from '../tcp/rledbat/types.ts';
+import { recycle } from '../wire/large-buffers.ts';
 import { addressInfo } from './arguments.ts';
 import type { Dial } from './dial.ts';
 import { codedError, systemError, throwLater } from './errors.ts';
@@ -42,7 +43,6 @@ export class Transport implements ConnectionUser, HandleUser, OpenSocket {
   dial: Dial | undefined;
   bytesRead = 0;
   bytesWritten = 0;
-  typeOfService = 0;
   #flags = 0;
   /** Data that waits for the reader, or for the ticks and promises that follow the chunk before it. */
   #inbox: Buffer[] | undefined;
@@ -81,6 +81,15 @@ export class Transport implements ConnectionUser, HandleUser, OpenSocket {
 
   get peerName(): net.AddressInfo | undefined {
     return this.connection && addressInfo(this.connection.remoteAddress, this.connection.remotePort);
+  }
+
+  /** Node sets this again once the socket has connected. Its two low bits are ECN's, and so not the program's. */
+  get typeOfService(): number {
+    return (this.connection?.dscp ?? 0) << 2;
+  }
+
+  set typeOfService(value: number) {
+    if (this.connection) this.connection.dscp = value >> 2;
   }
 
   info(): ConnectionInfo {
@@ -170,8 +179,8 @@ export class Transport implements ConnectionUser, HandleUser, OpenSocket {
   }
 
   /** Node calls this again once the socket has connected. */
-  setKeepAlive(on: boolean, idle: number): void {
-    this.#open?.setKeepAlive(on, idle > 0 ? idle * 1000 : undefined);
+  setKeepAlive(on: boolean, idle: number, interval = 0, count = 0): void {
+    this.#open?.setKeepAlive(on, Math.max(idle, 0) * 1000, Math.max(interval, 0) * 1000, count);
   }
 
   setReferenced(referenced: boolean): void {
@@ -246,10 +255,13 @@ export class Transport implements ConnectionUser, HandleUser, OpenSocket {
     runtime.logConnection(connection, 'connection opened');
   }
 
-  #deliver(chunk: Buffer): void {
+  /** `isWhole` is false if more of its buffer is still to be delivered. */
+  #deliver(chunk: Buffer, isWhole = true): void {
+    const isCopied = this.handle.reader !== 'stream';
     this.#turn = this.runtime.driver.turn;
     this.bytesRead += chunk.length;
     this.handle.deliver(chunk);
+    if (isCopied && isWhole) recycle(chunk);
   }
 
   #schedule(): void {
@@ -288,16 +300,16 @@ export class Transport implements ConnectionUser, HandleUser, OpenSocket {
     else inbox.shift();
     if (inbox.length === 0) this.#inbox = undefined;
     try {
-      this.#deliver(chunk.length > room ? chunk.subarray(0, room) : chunk);
+      this.#deliver(chunk.length > room ? chunk.subarray(0, room) : chunk, chunk.length <= room);
     } finally {
       if (this.#inbox === undefined) this.connection?.resume();
     }
   }
 
   #reportError(error: TcpErrorCode): void {
-    if (this.#write) this.#continueWrite();
+    this.#continueWrite();
     // As with a kernel socket, a reset is noticed by the next read or write: the stream keeps what it has buffered.
-    else if (!isReset(error) || (this.#is(READING) && !this.#is(FIN_RECEIVED))) this.#fail(error);
+    if (!isReset(error) || (this.#is(READING) && !this.#is(FIN_RECEIVED))) this.#fail(error);
   }
 
   #fail(code: string): void {
@@ -307,7 +319,7 @@ export class Transport implements ConnectionUser, HandleUser, OpenSocket {
 
   #send(chunks: Write['chunks'], first: number, start: number, callback: WriteCallback, corked: boolean): void {
     const connection = this.#open;
-    if (connection === undefined || this.#error || connection.sender.buffer.finished) {
+    if (connection === undefined || connection.isClosed || connection.sender.buffer.finished) {
       callback(systemError('write', this.#whyUnwritable));
       return;
     }
@@ -325,8 +337,8 @@ export class Transport implements ConnectionUser, HandleUser, OpenSocket {
 
   get #whyUnwritable(): string {
     if (this.isClosed) return 'ECANCELED';
-    if (this.#error === undefined) return 'EPIPE';
-    return this.#is(FIN_RECEIVED) && isReset(this.#error) ? 'EPIPE' : this.#error;
+    const error = this.connection?.error ?? 'EPIPE';
+    return this.#is(FIN_RECEIVED) && isReset(error) ? 'EPIPE' : error;
   }
 
   #continueWrite(): void {

@@ -54,6 +54,7 @@ export class Output {
     this.#ip.source = endpoints.localAddress;
     this.#ip.destination = endpoints.remoteAddress;
     this.#ip.ecn = segment.ecn;
+    this.#ip.dscp = endpoints.dscp ?? 0;
     if (segment.has(RST)) this.#monitor.counters.resetsSent++;
 
     const { seq, flags, payloadStart, payloadLength, segmentSize } = segment;

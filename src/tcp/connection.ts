@@ -48,6 +48,7 @@ export class Connection implements Endpoints {
   sack = false;
   windowScaling = false;
   ecn = false;
+  dscp = 0;
   /** Until the connection is established. */
   handshake: Handshake | undefined;
   challenges: ChallengeBudget | undefined = undefined;
@@ -88,11 +89,7 @@ export class Connection implements Endpoints {
   /** Copies what fits and returns the count. Nothing is sent before `push`. */
   write(data: Uint8Array, start = 0): number {
     const { buffer, scoreboard, congestion } = this.sender;
-    if (this.isClosed) {
-      this.#delivery.urgent = true;
-      this.context.requestFlush(this);
-      return 0;
-    }
+    if (this.isClosed) return 0;
     if (buffer.finished) throw new Error('A connection cannot be written to after shutdown.');
     this.sender.checkIfAppLimited();
     return buffer.write(data, start, scoreboard.nxt, congestion.cwnd);
@@ -153,7 +150,6 @@ export class Connection implements Endpoints {
   /** ABORT (§3.10.5). */
   abort(error: TcpErrorCode = 'ECONNABORTED'): void {
     if (!this.isClosed && this.state !== 'SYN-SENT') sendReset(this);
-    this.#delivery.urgent = true;
     if (this.isClosed && this.receiver.stream.unread > 0) this.error ??= error;
     this.#delivery.discardUnread();
     this.terminate(error);
@@ -164,8 +160,8 @@ export class Connection implements Endpoints {
     if (noDelay && this.sender.unsent > 0) this.push();
   }
 
-  setKeepAlive(on: boolean, idle = 0): void {
-    this.timers.setKeepAlive(on, idle);
+  setKeepAlive(on: boolean, idle = 0, interval = 0, probes = 0): void {
+    this.timers.setKeepAlive(on, idle, interval, probes);
   }
 
   setBackground(background: boolean | BackgroundOptions): void {
@@ -288,7 +284,6 @@ export class Connection implements Endpoints {
   terminate(error: TcpErrorCode | undefined): void {
     if (!this.isClosed) {
       this.error = error;
-      if (!this.sender.buffer.isEmpty) this.#delivery.urgent = true;
       this.enter('CLOSED');
     }
     this.context.requestFlush(this);

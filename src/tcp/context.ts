@@ -11,6 +11,8 @@ export interface Endpoints {
   readonly localPort: number;
   readonly remoteAddress: IpAddress;
   readonly remotePort: number;
+  /** For the IP header (RFC 2474 §3). */
+  readonly dscp?: number;
 }
 
 /** What the stack chooses for a new connection. */
@@ -96,8 +98,8 @@ export interface ConnectionUser {
   onData(chunk: Buffer): boolean;
   /** The peer's FIN, after the last of its data. */
   onEnd(): void;
-  /** There is room again, after `write` took less than it was offered. */
+  /** After `write` took less than it was offered: there is room again, or the connection has closed with data unread. */
   onWritable(): void;
-  /** The last call. Without an error, both directions ended and all our data was acknowledged. */
+  /** The last call, once all data has been read. Without an error, both directions ended and all our data was acknowledged. */
   onClose(error: TcpErrorCode | undefined): void;
 }

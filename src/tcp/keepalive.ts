@@ -9,11 +9,16 @@ const MAX_PROBES = 10;
 export class Keepalive {
   deadline: number;
   readonly #idle: number;
+  readonly #interval: number;
+  readonly #mostProbes: number;
   #probes = 0;
 
-  constructor(idle: number, now: number) {
-    this.#idle = idle;
-    this.deadline = now + idle;
+  /** 0 stands for the default. */
+  constructor(idle: number, interval: number, probes: number, now: number) {
+    this.#idle = idle || DEFAULT_KEEPALIVE_IDLE;
+    this.#interval = interval || PROBE_INTERVAL;
+    this.#mostProbes = probes || MAX_PROBES;
+    this.deadline = now + this.#idle;
   }
 
   restart(now: number): void {
@@ -23,7 +28,7 @@ export class Keepalive {
 
   /** At the deadline: true to send a probe, false to give up. */
   probe(now: number): boolean {
-    this.deadline = now + PROBE_INTERVAL;
-    return this.#probes++ < MAX_PROBES;
+    this.deadline = now + this.#interval;
+    return this.#probes++ < this.#mostProbes;
   }
 }

@@ -1,5 +1,5 @@
 import type { Connection } from './connection.ts';
-import { DEFAULT_KEEPALIVE_IDLE, Keepalive } from './keepalive.ts';
+import { Keepalive } from './keepalive.ts';
 import { sendAck, sendProbe } from './output.ts';
 
 /** Gathers the deadlines of a connection's parts into the one that the stack sees, and runs those that are due. */
@@ -32,8 +32,8 @@ export class Timers {
   }
 
   /** An idle time of 0 means the default. */
-  setKeepAlive(on: boolean, idle: number): void {
-    this.keepalive = on ? new Keepalive(idle || DEFAULT_KEEPALIVE_IDLE, this.#connection.context.now()) : undefined;
+  setKeepAlive(on: boolean, idle: number, interval: number, probes: number): void {
+    this.keepalive = on ? new Keepalive(idle, interval, probes, this.#connection.context.now()) : undefined;
     this.schedule();
   }
 

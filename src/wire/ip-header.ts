@@ -20,6 +20,8 @@ export class IpHeader {
   /** Of the payload: in IPv6, what follows the extension headers. */
   protocol = 0;
   ecn = NOT_ECT;
+  /** Written, but not read. */
+  dscp = 0;
   hopLimit = DEFAULT_HOP_LIMIT;
 
   /** Where a parsed packet's payload lies in its buffer. In a quotation, the end may lie beyond the bytes at hand. */

@@ -66,7 +66,7 @@ function checkOptions(buffer: Buffer, start: number, end: number): IpFault | und
 
 export function writeIpv4(buffer: Buffer, at: number, header: IpHeader, payloadLength: number): void {
   const flags = (header.mayFragment ? 0 : DONT_FRAGMENT) | (header.moreFragments ? MORE_FRAGMENTS : 0);
-  put16(buffer, at, 0x4500 | header.ecn);
+  put16(buffer, at, 0x4500 | (header.dscp << 2) | header.ecn);
   put16(buffer, at + 2, IPV4_HEADER_LENGTH + payloadLength);
   put16(buffer, at + 4, header.identification & 0xffff);
   put16(buffer, at + 6, flags | (header.fragmentOffset >> 3));

@@ -100,7 +100,7 @@ function checkOptions(buffer: Buffer, start: number, end: number, jumbo: boolean
 /** Writes a Fragment header too, if `header` describes a fragment. */
 export function writeIpv6(buffer: Buffer, at: number, header: IpHeader, payloadLength: number): void {
   const { isFragment } = header;
-  put32(buffer, at, (6 << 28) | (header.ecn << 20));
+  put32(buffer, at, (6 << 28) | (header.dscp << 22) | (header.ecn << 20));
   put16(buffer, at + 4, payloadLength + (isFragment ? FRAGMENT_HEADER_LENGTH : 0));
   put16(buffer, at + 6, ((isFragment ? FRAGMENT : header.protocol) << 8) | header.hopLimit);
   header.source.write(buffer, at + 8);

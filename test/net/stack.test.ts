@@ -1,7 +1,7 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import type net from 'node:net';
+import net from 'node:net';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { pino } from 'pino';
@@ -122,6 +122,16 @@ describe('connections', () => {
       'ERR_INVALID_ARG_VALUE',
     );
     expect(holdsProcess).toBe(false);
+  });
+
+  it.runIf('setTypeOfService' in net.Socket.prototype)('marks its packets with the type of service', async () => {
+    const { pair, open } = await setUp();
+    const { client, accepted } = await open({ typeOfService: 0xb8 } as object);
+    const marks: number[] = [];
+    pair.passes = (packet) => !packet.includes('marked') || marks.push(packet.readUInt8(1)) > 0;
+    client.end('marked');
+    await readAll(accepted);
+    expect(marks[0]).toBe(0xb8);
   });
 
   it('refuses to connect twice', async () => {

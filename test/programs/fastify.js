@@ -7,6 +7,10 @@ if (role === 'server') {
   console.log('ready');
 } else {
   const body = JSON.stringify({ text: 'x'.repeat(20_000) });
-  const response = await fetch(`http://${host}:9000`, { method: 'POST', body, headers: { 'content-type': 'application/json' } });
+  const response = await fetch(`http://${host}:9000`, {
+    method: 'POST',
+    body,
+    headers: { 'content-type': 'application/json' },
+  });
   console.log(await response.text());
 }

@@ -26,7 +26,11 @@ for (const name of ['fastify', 'grpc', 'mqtt', 'starttls']) {
       };
       await start('server').waitFor(/ready/);
       const { code, stdout, stderr } = await start('client').exited;
-      assert.deepEqual({ code, stdout }, { code: 0, stdout: `20000 bytes from ${addressOf('client')}\n` }, stdout + stderr);
+      assert.deepEqual(
+        { code, stdout },
+        { code: 0, stdout: `20000 bytes from ${addressOf('client')}\n` },
+        stdout + stderr,
+      );
     });
   }
 }

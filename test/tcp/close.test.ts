@@ -66,10 +66,12 @@ describe('closing', () => {
     expect([s.received, s.user.ended, s.user.closed]).toEqual([pattern(1, 11), false, 'ECONNRESET']);
   });
 
-  it('reports a reset at once to a paused program that has data unacknowledged', () => {
+  it('keeps the data before a reset for a paused program, even one with data unacknowledged', () => {
     const s = established().write(10);
     s.connection.pause();
-    expect(s.inject('P. 1:11', 'R 11').user.closed).toBe('ECONNRESET');
+    expect(s.inject('P. 1:11', 'R 11').user.closed).toBeUndefined();
+    s.connection.resume();
+    expect([s.wait(0).received, s.user.closed]).toEqual([pattern(1, 11), 'ECONNRESET']);
     expect(s.bare.host.stats().bufferBytes).toBe(0);
   });
 
@@ -141,6 +143,13 @@ describe('timeouts', () => {
         .map(({ flags }) => flags),
     ).toEqual([...'.........', 'R.']);
     expect(s.user.closed).toBe('ETIMEDOUT');
+  });
+
+  it('takes an interval and a count for its keepalive probes', () => {
+    const s = established();
+    s.connection.setKeepAlive(true, 5000, 3000, 2);
+    expect([s.wait(10_999).sent().length, s.user.closed]).toEqual([2, undefined]);
+    expect(s.wait(2).user.closed).toBe('ETIMEDOUT');
   });
 
   it("answers the peer's keepalive, with or without a byte", () => {

@@ -1,6 +1,7 @@
 import { constants } from 'node:os';
 import { performance } from 'node:perf_hooks';
 import type { LinkEvents, OutboundPacket } from '../../stack/link.ts';
+import { allocate, LARGE_BUFFER, LARGE_DATA } from '../../wire/large-buffers.ts';
 import { NO_BYTES } from '../../wire/segment.ts';
 import { addon, READABLE, RECORD, WRITABLE } from './addon.ts';
 import { dropReason } from './send-failures.ts';
@@ -8,15 +9,11 @@ import { mergedSegmentSize, VIRTIO_HEADER_LENGTH, vouchesForChecksum } from './v
 
 const { EAGAIN } = constants.errno;
 
-/** The largest IP packet, with room for the headers in front of it. */
-const LARGEST_PACKET = 65536 + 256;
 /** With BIG TCP the kernel merges packets up to this size, in which no IP header can give the length. */
 const LARGEST_MERGED = 512 * 1024 + 256;
 /** A batch stays within the processor's cache, and gives the event loop back soon. */
 const BATCH_LARGE_PACKETS = 5;
 const BATCH_PACKETS = 64;
-/** From here on a packet is worth a buffer of its own: whoever keeps its data wastes at most as much again. */
-const LARGE_PACKET = LARGEST_PACKET / 2;
 /** Enough to empty a full device queue, yet a flood cannot hold timers off. */
 const MOST_BATCHES_IN_DRAIN = 128;
 /**
@@ -70,7 +67,7 @@ export class PacketIo {
     this.fd = fd;
     this.#events = events;
     this.#reception = reception;
-    this.#buffer = reception ? Buffer.allocUnsafeSlow(BATCH_LARGE_PACKETS * LARGEST_PACKET) : NO_BYTES;
+    this.#buffer = reception ? Buffer.allocUnsafeSlow(BATCH_LARGE_PACKETS * LARGE_BUFFER) : NO_BYTES;
     this.#spill = reception && reception.source !== 'tun' ? Buffer.allocUnsafeSlow(LARGEST_MERGED) : NO_BYTES;
     this.#native.watch(fd, (ready) => this.#onReady(ready));
     this.#poll();
@@ -173,7 +170,7 @@ export class PacketIo {
   #readLargePackets(reception: Reception): number {
     let count = 0;
     while (this.#expectsLarge && !this.#spilled && count < BATCH_LARGE_PACKETS) {
-      this.#single ??= Buffer.allocUnsafeSlow(LARGEST_PACKET);
+      this.#single ??= allocate(LARGE_BUFFER);
       if (this.#readInto(this.#single, reception) === 0) break;
       count++;
     }
@@ -182,7 +179,7 @@ export class PacketIo {
 
   #readInto(buffer: Buffer, reception: Reception): number {
     if (this.closed) return 0;
-    const count = this.#native[READERS[reception.source]](this.fd, buffer, this.#records, LARGEST_PACKET, this.#spill);
+    const count = this.#native[READERS[reception.source]](this.fd, buffer, this.#records, LARGE_BUFFER, this.#spill);
     if (count < 0) reception.failed(count);
     if (count <= 0) return 0;
     this.#expectsLarge = false;
@@ -198,11 +195,11 @@ export class PacketIo {
     const records = this.#records;
     const { virtio } = reception;
     const length = records[record + RECORD.length] as number;
-    this.#spilled = length > LARGEST_PACKET;
+    this.#spilled = length > LARGE_BUFFER;
     const buffer = this.#spilled ? this.#spill : batch;
     const first = records[record + RECORD.start] as number;
     const end = first + length;
-    const large = length >= LARGE_PACKET;
+    const large = length >= LARGE_DATA;
     const handedOver = large && buffer === this.#single;
     if (large) this.#expectsLarge = true;
     if (handedOver) this.#single = undefined;

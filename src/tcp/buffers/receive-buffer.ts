@@ -1,3 +1,4 @@
+import { allocate } from '../../wire/large-buffers.ts';
 import type { Segment } from '../../wire/segment.ts';
 import type { BufferPool } from './buffer-pool.ts';
 import { ByteRing, copyBytes } from './byte-ring.ts';
@@ -61,7 +62,7 @@ export class ReceiveBuffer {
 
   #takeFromRing(end: number): Buffer {
     const ring = this.#ring;
-    const chunk = Buffer.allocUnsafe(Math.min(end - ring.start, MAX_CHUNK));
+    const chunk = allocate(Math.min(end - ring.start, MAX_CHUNK));
     ring.copyTo(chunk, ring.start, chunk.length);
     ring.discardTo(ring.start + chunk.length);
     return chunk;
@@ -71,7 +72,7 @@ export class ReceiveBuffer {
 /** Data that fills less than half its buffer is copied, or a few bytes could keep a large buffer alive. */
 function chunkOf({ payload, mayKeepPayload }: Segment, from: number, length: number): Buffer {
   if (mayKeepPayload && 2 * length >= payload.length) return payload.subarray(from, from + length);
-  const chunk = Buffer.allocUnsafe(length);
+  const chunk = allocate(length);
   copyBytes(payload, from, length, chunk, 0);
   return chunk;
 }

@@ -1,12 +1,9 @@
 import type { Connection } from '../connection.ts';
-import type { ConnectionUser } from '../context.ts';
 
 /** Tells the user what has happened, each thing once and in order: connect, data, end, room to write, close. */
 export class Delivery {
   paused = false;
   connectPending = false;
-  /** An error does not wait until the data before it has been read: the user aborted, or has a write at stake. */
-  urgent = false;
   readonly #connection: Connection;
   #endSettled = false;
 
@@ -29,9 +26,11 @@ export class Delivery {
       this.#endSettled = true;
       connection.user.onEnd();
     }
-    if (connection.isClosed) {
-      if (connection.user && (receiver.stream.unread === 0 || this.urgent)) this.#reportClose(connection.user);
-    } else if (sender.hasRoomAgain) {
+    if (connection.isClosed && receiver.stream.unread === 0) {
+      const { user } = connection;
+      connection.user = undefined;
+      user?.onClose(connection.error);
+    } else if (connection.isClosed ? sender.buffer.starved : sender.hasRoomAgain) {
       sender.buffer.starved = false;
       connection.user?.onWritable();
     }
@@ -42,12 +41,5 @@ export class Delivery {
     const { receiver } = this.#connection;
     if (receiver.stream.unread > 0) this.#endSettled = true;
     receiver.stream.discard();
-  }
-
-  #reportClose(user: ConnectionUser): void {
-    const connection = this.#connection;
-    connection.user = undefined;
-    this.discardUnread();
-    user.onClose(connection.error);
   }
 }

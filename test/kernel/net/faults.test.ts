@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
 import { buffer } from 'node:stream/consumers';
@@ -62,6 +63,19 @@ describeKernel('streams against the kernel', ['nft', 'nginx', 'socat'], () => {
     expect(views.length).toBeGreaterThan(10);
     expect(new Set(views.map((chunk) => chunk.buffer)).size).toBe(views.length);
     expect(Math.max(...views.map((chunk) => chunk.buffer.byteLength / chunk.length))).toBeLessThan(2.1);
+  });
+
+  it('uses its large buffers again behind onread', async () => {
+    const data = content(30_000_000);
+    const hash = createHash('sha256');
+    const callback = (length: number, filled: Uint8Array) => Boolean(hash.update(filled.subarray(0, length)));
+    const { ours, theirs } = await connected(await tunStack(), { onread: { buffer: Buffer.alloc(40_000), callback } });
+    const allocations = vi.spyOn(Buffer, 'allocUnsafeSlow');
+    cleanUp(() => allocations.mockRestore());
+    theirs.end(data);
+    await once(ours, 'end');
+    expect(hash.digest('hex')).toBe(sha256(data));
+    expect(allocations.mock.calls.length).toBeLessThan(100);
   });
 
   it('opens a zero window as soon as the program reads', async () => {

@@ -118,6 +118,24 @@ export function streaming(fixture: Fixture): void {
     ]);
   });
 
+  it('keeps what arrived before a reset for a reader that outlives its failed write', async () => {
+    const { client, accepted } = await fixture.pair({ highWaterMark: 1 } as object);
+    const data = randomBytes(50_000);
+    await new Promise((resolve) => accepted.write(data, resolve));
+    const write = client._write.bind(client);
+    const failed = new Promise((resolve) => {
+      client._write = (chunk, encoding, done) =>
+        write(chunk, encoding, (error) => done(void (error && resolve(error))));
+    });
+    await once(client.setTimeout(100), 'timeout');
+    accepted.resetAndDestroy();
+    const writer = setInterval(() => client.write('x'), 5);
+    await failed.finally(() => clearInterval(writer));
+    const chunks: Buffer[] = [];
+    await eventsOf(client.on('data', (chunk) => chunks.push(chunk)));
+    expect(Buffer.concat(chunks).equals(data)).toBe(true);
+  });
+
   it('gets EPIPE from writing to a peer that has gone', async () => {
     const { client, accepted } = await fixture.pair({ allowHalfOpen: true });
     accepted.destroy();

@@ -27,7 +27,7 @@ export async function main(): Promise<number> {
   const socket: net.Socket = stack.connect({ host: 'example.com', port: 80, background: true });
   await fetch('http://example.com', { dispatcher: stack.dispatcher({ background: true }) });
   // @ts-expect-error: there is no such controller.
-  stack.connect({ port: 80, congestionControl: 'bbr' });
+  stack.connect({ port: 80, congestionControl: 'vegas' });
   return simulate({ path: {}, flows: [] }).duration + socket.bytesRead;
 }`;
 

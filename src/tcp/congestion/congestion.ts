@@ -17,6 +17,8 @@ const AVOIDANCE_GAIN = 1.2;
 const LONGEST_TRAIN = 80;
 /** Data sent within this many milliseconds of an ACK counts as released by it. */
 const ANSWER_TIME = 5;
+/** A queue of this many milliseconds keeps the link busy while we wait for a timer. */
+const STANDING_QUEUE = 4;
 /** Whatever rate a controller sets, a segment goes within this many milliseconds. */
 const LONGEST_GAP = 1000;
 
@@ -82,6 +84,11 @@ export class Congestion implements CongestionWindow {
   /** Whether cwnd has stopped the sender within the last round trip. */
   get isCwndLimited(): boolean {
     return this.#filled;
+  }
+
+  /** Whether Reno or CUBIC is paced and keeps a queue standing, so that a short wait costs it nothing. */
+  get keepsQueue(): boolean {
+    return this.#paced && !!this.#slowStart && this.cwnd >= this.ssthresh && this.srtt - this.minRtt >= STANDING_QUEUE;
   }
 
   start(smss: number, segments: number, setup: BbrSetup): void {

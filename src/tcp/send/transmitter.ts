@@ -24,6 +24,8 @@ export class Transmitter {
   readonly #pacer = new Pacer();
   /** The end of the last short segment sent. */
   #shortEnd = 0;
+  /** cwnd ended the last turn. */
+  #wasFilled = false;
 
   constructor(connection: Connection, sender: Sender) {
     this.#connection = connection;
@@ -43,8 +45,10 @@ export class Transmitter {
     const { scoreboard, recovery, congestion } = this.#sender;
     const { transmissions } = scoreboard;
     let filled = false;
-    this.#pacer.deadline = Infinity;
+    // A low rate is then the doing of the process, and says nothing of the path.
+    if (this.#pacer.wake(now)) congestion.sampler?.markAppLimited(recovery.inflight);
     if (this.idleSince < Infinity && this.#sender.unsent > 0) this.#resume(now);
+    if (this.#wasFilled && congestion.keepsQueue) this.#breakPhase(now);
 
     for (;;) {
       const length = more && this.#sender.unsent < MAX_BURST ? 0 : this.#sendable();
@@ -63,6 +67,7 @@ export class Transmitter {
         break;
       }
     }
+    this.#wasFilled = filled;
     if (filled || scoreboard.transmissions > transmissions) {
       congestion.noteUsage(filled || recovery.quota === 0, recovery.inflight, scoreboard.una, scoreboard.nxt);
     }
@@ -102,6 +107,16 @@ export class Transmitter {
   /** A FIN by itself needs no room in either window. */
   get #finIsNext(): boolean {
     return this.#sender.buffer.finished && this.#sender.unsent === 0;
+  }
+
+  /**
+   * A process answers a clump of ACKs just after a kernel does, so its packets would always be the ones that find a
+   * drop-tail queue full. A random wait breaks such phase effects (Floyd and Jacobson, 1992).
+   */
+  #breakPhase(now: number): void {
+    const { recovery } = this.#sender;
+    if (recovery.quota > 0 && recovery.episodes.kind === undefined)
+      this.#pacer.hold(now, this.#connection.context.random());
   }
 
   /** A pause of the process is not idleness of the path. */

@@ -282,6 +282,30 @@ describe('pacing', () => {
     expect(s.info.inflight).toBe(100 * MSS);
   });
 
+  it('does not make up for one pause of the process with a burst', () => {
+    const s = bulk({ pacing: true, initialWindow: 100 });
+    s.sent();
+    s.bare.time += 30;
+    expect(s.wait(0).data().length).toBeLessThanOrEqual(12);
+  });
+
+  it.each(['cubic', 'bbr'])('keeps the rate of %s in a process that runs only every 15 ms', (congestionControl) => {
+    const stalls = Array.from({ length: 200 }, (_, turn) => ({ at: 15 * turn, duration: 14.9 }));
+    const scenario = { duration: 3000, path: { rate: 30e6, rtt: 50 }, hosts: { server: { stalls } } };
+    expect(simulate({ ...scenario, flows: [{ sender: { congestionControl } }] }).flows[0].goodput).toBeGreaterThan(
+      20e6,
+    );
+  });
+
+  it.each([
+    [0, 2],
+    [60, 0],
+  ])('with %d ms of queue answers an ACK with %d segments at once, and the rest within a tick', (queue, atOnce) => {
+    const s = inFlight(10, { pacing: true }).wait(queue).ack(2);
+    expect(s.data()).toHaveLength(atOnce);
+    expect(s.wait(1).data()).toHaveLength(2 - atOnce);
+  });
+
   it('leaves the first rounds to the ACK clock, unless HyStart++ is strict', () => {
     const answer = (hystart) => {
       const s = bulk({ pacing: true, hystart });

@@ -1,15 +1,22 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { isIsolated, runIsolated, whyNoNamespaces } from '#dist/testbed/index';
+import { modelledLinks, recordedLinks } from '../background/links.ts';
 import { keepProcessorsAwake } from '../support/awake.ts';
 import { hardwareLine } from '../support/hardware.ts';
-import { compareGoodput, compareShares } from './bulk.ts';
-import { BULK_CASES, type Case, responseCases, SHARING_CASES } from './cases.ts';
+import { compareGoodput } from './bulk.ts';
+import { bbrCases, type Case, CUBIC_CASES, FAIRNESS_CASES, responseCases, SHARING_CASES } from './cases.ts';
 import { compareResponses } from './responses.ts';
+import { compareFairness, compareShares } from './sharing.ts';
+
+const TABLES = ['goodput', 'bbr', 'sharing', 'fairness', 'responses'] as const;
+type Table = (typeof TABLES)[number];
 
 interface Flags {
-  only?: 'goodput' | 'sharing' | 'responses';
+  only?: Table[];
+  recordings?: string;
   filter: string;
   seconds: number;
+  sharingSeconds: number;
   runs: number;
   responses: number;
   seed: number;
@@ -22,10 +29,12 @@ function count(text: string): number {
 }
 
 const program = new Command('npm run bench:recovery --')
-  .description('Puts our sender beside Linux CUBIC, each to a kernel receiver over the same emulated path.')
-  .addOption(new Option('--only <table>', 'one of the three').choices(['goodput', 'sharing', 'responses']))
+  .description('Puts our sender beside Linux CUBIC and BBR, each to a kernel receiver over the same emulated path.')
+  .addOption(new Option('--only <tables...>', 'which tables').choices(TABLES))
+  .option('--recordings <folder>', 'recorded links for BBR, in place of the models')
   .option('--filter <text>', 'only the rows whose name has this in it', '')
-  .option('--seconds <n>', 'of a goodput run; a sharing row takes six times as long', count, 20)
+  .option('--seconds <n>', 'of a goodput run', count, 20)
+  .option('--sharing-seconds <n>', 'of a sharing or fairness row', count, 120)
   .option('--runs <n>', 'for each goodput row, each with the next seed', count, 3)
   .option('--responses <n>', 'for each sender of a response row', count, 400)
   .option('--seed <n>', 'of the losses', count, 1)
@@ -34,18 +43,23 @@ const program = new Command('npm run bench:recovery --')
 
 async function measure(flags: Flags): Promise<number> {
   const settings = { ...flags, budget: flags.budget * 1e6 };
-  const chosen = <C extends Case>(table: Flags['only'], cases: readonly C[]) =>
-    cases.filter(({ name }) => (flags.only ?? table) === table && name.includes(flags.filter));
-  const bulk = chosen('goodput', BULK_CASES);
+  const chosen = <C extends Case>(table: Table, cases: readonly C[]) =>
+    cases.filter(({ name }) => (flags.only ?? TABLES).includes(table) && name.includes(flags.filter));
+  const bulk = chosen('goodput', CUBIC_CASES);
+  const bbr = chosen('bbr', bbrCases(flags.recordings ? recordedLinks(flags.recordings) : modelledLinks()));
+  const fairness = chosen('fairness', FAIRNESS_CASES);
   const sharing = chosen('sharing', SHARING_CASES);
   const responses = chosen('responses', responseCases(flags.responses, flags.seed));
-  if (bulk.length + sharing.length + responses.length === 0)
+  if ([bulk, bbr, sharing, fairness, responses].flat().length === 0)
     program.error(`No row's name has "${flags.filter}" in it.`);
   console.log(hardwareLine());
   keepProcessorsAwake();
+  const longer = { ...settings, seconds: flags.sharingSeconds };
   const met = [
-    bulk.length === 0 || (await compareGoodput(bulk, flags.runs, settings)),
-    sharing.length === 0 || (await compareShares(sharing, settings)),
+    bulk.length === 0 || (await compareGoodput('cubic', bulk, flags.runs, settings)),
+    bbr.length === 0 || (await compareGoodput('bbr', bbr, flags.runs, settings)),
+    sharing.length === 0 || (await compareShares(sharing, longer)),
+    fairness.length === 0 || (await compareFairness(fairness, longer)),
     responses.length === 0 || (await compareResponses(responses, flags.responses, settings)),
   ];
   return met.includes(false) ? 1 : 0;

@@ -5,7 +5,7 @@ import { MSS, type ResponseCase } from './cases.ts';
 import { type Connection, connect, inTurn, judge, lateness, runInBatches, type Sender, type Settings } from './rig.ts';
 
 const SENDERS: readonly { label: string; sender: Sender }[] = [
-  { label: 'Linux', sender: 'linux' },
+  { label: 'Linux', sender: 'cubic' },
   { label: 'RACK-TLP, PRR', sender: {} },
   { label: 'RFC 6675', sender: { lossDetection: 'rfc6675', reduction: 'rfc6675', tailLossProbe: false } },
 ];

@@ -1,11 +1,11 @@
 import type { Socket as KernelSocket } from 'node:net';
 import type { Socket, TcpOptions } from 'ebbtcp';
-import type { Testbed } from '#dist/testbed/index';
+import type { KernelAlgorithm, Testbed } from '#dist/testbed/index';
 import { verdict } from '../support/table.ts';
 import type { Case } from './cases.ts';
 
-/** Linux CUBIC, or our stack with these options. */
-export type Sender = 'linux' | TcpOptions;
+/** Linux with this congestion control, or our stack with these options. */
+export type Sender = KernelAlgorithm | TcpOptions;
 
 export interface Connection {
   readonly server: Socket | KernelSocket;
@@ -24,7 +24,10 @@ const OVERHEAD = 15e6;
 
 /** The receiver is always the kernel. */
 export async function connect(bed: Testbed, sender: Sender): Promise<Connection> {
-  return bed.connect({ client: 'cubic', server: sender === 'linux' ? 'cubic' : await bed.server.createStack(sender) });
+  return bed.connect({
+    client: 'cubic',
+    server: typeof sender === 'string' ? sender : await bed.server.createStack(sender),
+  });
 }
 
 export async function inTurn<T, R>(items: readonly T[], work: (item: T) => Promise<R>): Promise<R[]> {

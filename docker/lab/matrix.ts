@@ -2,6 +2,7 @@ import { FACTORS, isPossible, OPTIONS, type Setting, USUAL } from './factors.ts'
 import { coverPairs } from './pairwise.ts';
 import type { Row } from './row.ts';
 import { BACKGROUND_ROWS } from './rows/background.ts';
+import { BBR_ROWS } from './rows/bbr.ts';
 import { KERNEL_SOCKET_ROWS } from './rows/kernel-sockets.ts';
 import { NETEM_ROW } from './rows/netem.ts';
 import { PROGRAM_ROWS } from './rows/programs.ts';
@@ -32,7 +33,7 @@ function allSettings(): Setting[] {
 export function allRows(): Row[] {
   const transfers = allSettings().map((setting, at) => ({ ...transferRow(setting), quick: at < QUICK.length }));
   const options = ({ setting }: Row) => OPTIONS.map((option) => Number(setting[option] !== USUAL[option])).join('');
-  return [...PROGRAM_ROWS, ...BACKGROUND_ROWS, ...KERNEL_SOCKET_ROWS, NETEM_ROW, ...transfers].sort((a, b) =>
-    options(a).localeCompare(options(b)),
+  return [...PROGRAM_ROWS, ...BACKGROUND_ROWS, ...KERNEL_SOCKET_ROWS, ...BBR_ROWS, NETEM_ROW, ...transfers].sort(
+    (a, b) => options(a).localeCompare(options(b)),
   );
 }

@@ -36,6 +36,12 @@ function bothRecoveries(flow: FlowOptions<string>): FlowOptions<string>[] {
 export const scenarios = {
   bulk: download('One download on a clean path with a drop-tail queue', {}),
   'random-loss': download('1% of packets lost at random', { loss: '1%' }),
+  bbr: {
+    description: 'BBR beside CUBIC on a long path that loses 1% of packets at random',
+    duration: '20 s',
+    path: { ...LINK, rtt: '60 ms', loss: '1%' },
+    flows: [{ name: 'bbr', sender: { congestionControl: 'bbr' } }, { name: 'cubic' }],
+  },
   'burst-loss': download('1% of packets lost, in bursts of about five', { loss: '1%', lossBurst: 5 }),
   'tail-loss': {
     description: 'A short response loses its last three segments: RACK-TLP beside RFC 6675',

@@ -11,6 +11,8 @@ export interface Measurement {
 const EDGES_PER_ROUND = 32;
 /** An estimate that this many arrivals have not moved is getting no samples, as when timestamps are stripped. */
 const FROZEN_AFTER = 32;
+/** The kernel's usual tick, in milliseconds. Data that has only just come may seem that old. */
+const TICK = 4;
 
 /** The estimate rises by an eighth of a sample's excess, which would hide from the controller how noisy a link is. */
 function sampleBehind(before: number, after: number): number {
@@ -42,19 +44,22 @@ export class Meter {
     const last = this.#last;
     const bytes = info.bytesReceived - last.bytesReceived;
     if (bytes === 0) return undefined;
+    // A busy process looks late.
+    const arrival = now - Math.max(0, info.lastDataRecv - TICK);
+    const wasSilent = arrival - this.#lastArrival >= leastRtt(info);
+    const behindHole = (info.segmentsOutOfOrder - last.segmentsOutOfOrder) * info.mss;
     // No arrival is reported while data waits behind a hole. A repair takes a round trip, and reordering less.
-    const wasSilent = now - this.#lastArrival >= 0.75 * info.minRtt;
-    const hadHole = info.segmentsOutOfOrder > last.segmentsOutOfOrder;
+    const lost = wasSilent && 2 * behindHole >= bytes;
     // The sender was waiting for a repair or for a request, and not for the window.
-    if (hadHole || (wasSilent && info.bytesSent > last.bytesSent)) this.#oldEdges.length = 0;
+    if (lost || (wasSilent && info.bytesSent > last.bytesSent)) this.#oldEdges.length = 0;
     if (info.rcvRtt !== last.rcvRtt) this.#sample = sampleBehind(last.rcvRtt, info.rcvRtt);
     this.#unmoved = info.rcvRtt === last.rcvRtt ? this.#unmoved + 1 : 0;
     // Without timestamps the kernel's estimate never rises, and in newer kernels it does not while data is unread.
     this.timesEdge = !info.timestamps || unread > bytes || this.#unmoved >= FROZEN_AFTER;
-    const fromEdge = this.#timeEdge(now, info);
+    const fromEdge = this.#timeEdge(arrival, info);
     this.#last = info;
-    this.#lastArrival = now;
-    return { bytes, rtt: this.timesEdge ? fromEdge : this.#sample || undefined, lost: hadHole && wasSilent };
+    this.#lastArrival = arrival;
+    return { bytes, rtt: this.timesEdge ? fromEdge : this.#sample || undefined, lost };
   }
 
   /**
@@ -68,11 +73,13 @@ export class Meter {
     const edge = info.bytesReceived + (info.rcvWnd ?? this.#guessWindow(info));
     if (edge > this.#edge) {
       const isDue = now - (edges.at(-1)?.time ?? -Infinity) >= info.minRtt / EDGES_PER_ROUND;
-      if (isDue && this.#edge >= info.bytesReceived) edges.push({ edge: this.#edge, time: now });
+      // Many ACKs may have left since we last looked, and only the last one's move is known to be this recent.
+      const from = Math.max(this.#edge, edge - 2 * info.mss, info.bytesReceived);
+      if (isDue) edges.push({ edge: from, time: now });
       this.#edge = edge;
     }
-    // We may have seen the move late, but no round trip is shorter than the least that the kernel has timed.
-    return moved === undefined ? undefined : Math.max(now - moved, Math.min(info.minRtt, info.rcvRtt || Infinity));
+    // An error in timing must not lower the base delay.
+    return moved === undefined ? undefined : Math.max(now - moved, leastRtt(info));
   }
 
   /** Each ACK rounds up what is left of the last window. A guess that is too low would hide a queue, so this errs high. */
@@ -80,4 +87,8 @@ export class Meter {
     const segments = Math.ceil((bytesReceived - this.#last.bytesReceived) / mss);
     return Math.max(rcvSsthresh, this.#edge - bytesReceived + segments * windowUnit);
   }
+}
+
+function leastRtt({ minRtt, rcvRtt }: TcpInfo): number {
+  return Math.min(minRtt, rcvRtt || Infinity);
 }

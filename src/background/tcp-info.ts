@@ -13,6 +13,8 @@ export interface TcpInfo extends Negotiated {
   readonly rcvSsthresh: number;
   /** The window last advertised. Linux tells it since 6.2. */
   readonly rcvWnd: number | undefined;
+  /** Since data last arrived, counted in the kernel's ticks. */
+  readonly lastDataRecv: number;
   /** In order. */
   readonly bytesReceived: number;
   readonly bytesSent: number;
@@ -25,6 +27,7 @@ const AT = {
   wscales: 6,
   sndMss: 16,
   rcvMss: 20,
+  lastDataRecv: 52,
   rcvSsthresh: 64,
   rtt: 68,
   rcvRtt: 92,
@@ -57,6 +60,7 @@ export function parseTcpInfo(bytes: Buffer, length: number): TcpInfo {
     rcvRtt: u32(AT.rcvRtt) / 1000,
     rcvSsthresh: u32(AT.rcvSsthresh),
     rcvWnd: length < TCP_INFO_SIZE ? undefined : u32(AT.rcvWnd),
+    lastDataRecv: u32(AT.lastDataRecv),
     bytesReceived: u64(AT.bytesReceived),
     bytesSent: u64(AT.bytesSent),
     segmentsOutOfOrder: u32(AT.rcvOoopack),

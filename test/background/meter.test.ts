@@ -4,7 +4,7 @@ import type { TcpInfo } from '../../src/background/tcp-info.ts';
 
 /** A socket with a base RTT of 20 ms and a window of 2000 bytes. `at` reports the fields that have changed. */
 function socket(start: Partial<TcpInfo> = {}) {
-  const counts = { bytesReceived: 0, bytesSent: 0, segmentsOutOfOrder: 0 };
+  const counts = { bytesReceived: 0, bytesSent: 0, lastDataRecv: 0, segmentsOutOfOrder: 0 };
   let info = {
     timestamps: true,
     mss: 1000,
@@ -58,6 +58,13 @@ describe('delay', () => {
     expect([samples[2], samples.at(-1)]).toEqual([20, 90]);
   });
 
+  it('is neither hidden nor lengthened by looking late', () => {
+    const at = socket({ timestamps: false, rcvWnd: 10_000 });
+    at(104, { bytesReceived: 9000, lastDataRecv: 44 });
+    expect(at(110, { bytesReceived: 12_000, lastDataRecv: 0 })?.rtt).toBeUndefined();
+    expect(at(200, { bytesReceived: 19_000, lastDataRecv: 40 })?.rtt).toBe(100);
+  });
+
   it('is never less than the kernel has seen, though we saw the edge move late', () => {
     const at = socket({ timestamps: false });
     at(35, { bytesReceived: 2000 });
@@ -81,4 +88,6 @@ it('takes a hole that lasts a round trip for loss, and a brief one for reorderin
   expect(at(23, { bytesReceived: 3000, segmentsOutOfOrder: 1 })?.lost).toBe(false);
   expect(at(44, { bytesReceived: 5000, segmentsOutOfOrder: 2 })?.lost).toBe(true);
   expect(at(65, { bytesReceived: 7000 })?.lost).toBe(false);
+  // We looked late, and nearly all of this came in order.
+  expect(at(150, { bytesReceived: 50_000, segmentsOutOfOrder: 4 })?.lost).toBe(false);
 });

@@ -27,7 +27,7 @@ export class Meter {
   #lastArrival: number;
   #unmoved = 0;
   /** The latest of the samples from which the kernel makes its estimate. */
-  #sample = 0;
+  #sample: number;
   /** The right edge of the window, in bytes from the start. */
   #edge: number;
   /** Where the edge stood until when, oldest first. */
@@ -36,6 +36,7 @@ export class Meter {
   constructor(now: number, info: TcpInfo) {
     this.#last = info;
     this.#lastArrival = now;
+    this.#sample = info.rcvRtt;
     this.#edge = info.bytesReceived + (info.rcvWnd ?? info.rcvSsthresh);
   }
 

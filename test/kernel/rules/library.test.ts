@@ -53,6 +53,13 @@ describeKernel("a program under the host's rules", ['root', 'nft', 'curl'], () =
       expect(captured()).toEqual([`vpn: ${at(8, 2)} > ${SITE[family]} 7`]);
     });
 
+    it('finds its source by route where Fast Open is off, and no kernel socket can be tried', async () => {
+      const { stack, client, captured } = await facingSite();
+      client.sh(`sysctl -q net.ipv4.tcp_fastopen=0; ${ip} rule add ipproto tcp lookup 100`);
+      await expectEcho(stack.connect(7, SITE[family]), 1000);
+      expect(captured()).toEqual([`vpn: ${at(8, 2)} > ${SITE[family]} 7`]);
+    });
+
     it('falls silent when a rule by port comes in mid-connection, and goes on when it has gone', async () => {
       const { stack, client, captured } = await facingSite();
       const socket = stack.connect(7, SITE[family]);

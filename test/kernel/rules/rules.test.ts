@@ -150,6 +150,8 @@ describeKernel("the host's rules", ['root', 'sudo', 'curl', 'nft', 'iptables'], 
       impose((words) => rule(words, user.id));
       const [command = '', ...become] = user.become();
       const patience = succeeds ? '30' : '0.2';
+      // On a busy machine curl might give up before it has sent its SYN.
+      const curlPatience = succeeds || way === 'none' ? patience : '3';
 
       const curl = await client.run(command, [
         ...become,
@@ -158,7 +160,7 @@ describeKernel("the host's rules", ['root', 'sudo', 'curl', 'nft', 'iptables'], 
         '--parallel-immediate',
         ...curlFlags,
         '-m',
-        patience,
+        curlPatience,
         ...flags,
         ...URLS,
       ]);

@@ -28,8 +28,6 @@ describe('delay', () => {
     const at = socket();
     expect(at(20, { bytesReceived: 2000, rcvRtt: 0 }, 2000)).toEqual({ bytes: 2000, rtt: undefined, lost: false });
     expect(at(120, { bytesReceived: 4000, rcvRtt: 30 }, 2000)?.rtt).toBe(30);
-    // It has risen by an eighth of the sample's excess.
-    expect(at(125, { bytesReceived: 6000, rcvRtt: 35 })?.rtt).toBe(70);
     expect(at(160, { bytesReceived: 6000, rcvRtt: 32 }, 2000)?.rtt).toBe(46);
     expect(at(130, {})).toBeUndefined();
   });

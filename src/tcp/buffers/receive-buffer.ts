@@ -7,6 +7,8 @@ import { ByteRing, copyBytes } from './byte-ring.ts';
 const MAX_CHUNK = 65536;
 /** A chunk of its own saves a segment one copy. Any of this size gets one, and so does the first of a batch. */
 const OWN_CHUNK = 8192;
+/** One of this size wastes so little of its buffer that it may wait there, even for a user who has paused. */
+const FULL_CHUNK = 56 * 1024;
 
 /** Received data that the user has not taken yet, in order or not. */
 export class ReceiveBuffer {
@@ -26,7 +28,7 @@ export class ReceiveBuffer {
   store(position: number, segment: Segment, from: number, length: number, userIsReading: boolean): number {
     const ring = this.#ring;
     const ownChunk = (length >= OWN_CHUNK || this.#chunks.length === 0) && this.#pool.hasRoomFor(length);
-    if (!userIsReading || !ownChunk || !ring.isEmpty || position !== ring.start) {
+    if ((!userIsReading && length < FULL_CHUNK) || !ownChunk || !ring.isEmpty || position !== ring.start) {
       return ring.write(position, segment.payload, from, length);
     }
     this.#chunks.push(chunkOf(segment, from, length));

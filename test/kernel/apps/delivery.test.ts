@@ -34,7 +34,7 @@ describeKernel('a slow client of the proxy', ['python3'], () => {
       [tunnel, 900_000, false],
       ['GET http://10.1.0.1/ HTTP/1.0\r\n\r\n', 900_000, false],
       // More than the proxy takes, and the client's write fails before the rest is read.
-      ...(way.length > 0 ? [[tunnel, 9_000_000, true] as const] : []),
+      [tunnel, 9_000_000, true],
     ] as const;
     for (const [request, size, writesLate] of cases) {
       const reader = client.start('python3', ['-c', CLIENT, request, String(writesLate)]);

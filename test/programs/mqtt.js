@@ -9,7 +9,7 @@ if (role === 'server') {
   broker.on('publish', (_packet, client) => {
     if (client) broker.publish({ topic: 'senders', payload: client.conn.remoteAddress }, () => {});
   });
-  net.createServer(broker.handle).listen(9000, () => console.log('ready'));
+  net.createServer(broker.handle).listen(9000, '0.0.0.0', () => console.log('ready'));
 } else {
   const client = await mqtt.connectAsync(`mqtt://${host}:9000`);
   await client.subscribeAsync(['large', 'senders']);

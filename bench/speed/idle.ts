@@ -5,7 +5,7 @@ import { figure, type Row } from './row.ts';
 import { IDLE_PORTS, PORT } from './services.ts';
 import { clientProgram } from './tools.ts';
 
-const CONNECTIONS = 100_000;
+const CONNECTIONS = 250_000;
 /** For the last retransmission timers to lapse, and the collector's threads to finish. */
 const SETTLING_TIME = 2000;
 
@@ -31,7 +31,7 @@ export const idleConnections: Row = async ({ runs, seconds }) => {
     const result = `${figure(each('live'))} KiB live, ${figure(each('resident'))} KiB resident`;
     return {
       outcomes: [
-        { work: `${work}, each`, result, target: '≤ 5 KiB', met: Math.max(each('live'), each('resident')) <= 5 },
+        { work: `${work}, each`, result, target: '≤ 4 KiB', met: Math.max(each('live'), each('resident')) <= 4 },
         { work: `${work}, CPU`, result: `${percent.toFixed(2)}% of a core`, target: '< 1%', met: percent < 1 },
       ],
     };

@@ -100,7 +100,7 @@ export const RACES: Record<string, Row> = {
     ];
     return { details, outcomes };
   },
-  http: rateRow('HTTP keep-alive, 100 connections', WRK, 'ebbtcp', 'node:net', 0.8),
+  http: rateRow('HTTP keep-alive, 100 connections', WRK, 'ebbtcp', 'node:net', 0.95),
   connect: rateRow('Connect, request, close', CONNECT, 'ebbtcp', 'node:net', 0.6),
   'plain-receive': rateRow('Receive, offload off', UPLOAD, 'ebbtcp, offload off', 'gVisor', 1.5),
   'plain-send': rateRow('Send, offload off', DOWNLOAD, 'ebbtcp, offload off', 'gVisor', 1.5),

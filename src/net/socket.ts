@@ -83,10 +83,22 @@ export function initSocket(runtime: Runtime, socket: net.Socket, options: TcpOpt
   (socket as Linked)[TRANSPORT] = new Transport(runtime, resolveSettings(options, runtime.settings));
 }
 
-/** Makes a `Socket` of what Node has made for an accepted connection. */
+const { connect, end, info, setBackground } = Socket.prototype;
+const METHODS = { ...Socket.prototype, connect, end, info, setBackground };
+
+/**
+ * Makes a `Socket` of what Node has made for an accepted connection. A change of prototype would be simpler, but before
+ * Node 24 it gives each socket a shape of its own, which doubles the cost of an HTTP request.
+ */
 export function adoptSocket(socket: net.Socket, transport: Transport): void {
-  Object.setPrototypeOf(socket, Socket.prototype);
+  Object.assign(socket, METHODS);
   (socket as Linked)[TRANSPORT] = transport;
+}
+
+/** The `instanceof` of `stack.Socket`, which knows adopted sockets too. Its subclasses inherit it. */
+export function hasInstance(this: { prototype: object }, value: unknown): boolean {
+  const isAdopted = this.prototype === Socket.prototype && (value as Socket | undefined)?.connect === connect;
+  return isAdopted || Object.prototype.isPrototypeOf.call(this.prototype, value as object);
 }
 
 /** As `socket.connect(...args)`, for any `net.Socket` or `tls.TLSSocket`. */

@@ -19,7 +19,7 @@ import {
   forgetAtExit,
   forgetConnections,
 } from './shutdown.ts';
-import { type ConnectOptions, initSocket, Socket, type SocketOptions } from './socket.ts';
+import { type ConnectOptions, hasInstance, initSocket, Socket, type SocketOptions } from './socket.ts';
 
 const CLOSE_TIMEOUT = 10_000;
 
@@ -80,6 +80,7 @@ export class Stack extends EventEmitter<{ warning: [Error & { code: string }]; e
     runtimes.set(this, runtime);
     this.#recorder = parts.recorder;
     this.Socket = constructorOf(Socket, net.Socket, initSocket.bind(null, runtime)) as Stack['Socket'];
+    Object.defineProperty(this.Socket, Symbol.hasInstance, { value: hasInstance });
     this.Server = constructorOf(Server, net.Server, attachServer.bind(null, runtime)) as Stack['Server'];
     parts.trouble.warn = (message, code = 'EBBTCP_LINK') => {
       runtime.warn(code, message);

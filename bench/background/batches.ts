@@ -22,7 +22,7 @@ export interface Result extends Figures {
 /** Keeps the runs of a batch from starting their programs at the same moment. */
 const STAGGER = 400;
 /** What a run costs besides its packets, in Mbit/s that would cost as much. */
-const OVERHEAD = 10;
+const OVERHEAD = 25;
 
 function weight({ subject }: Job): number {
   return capacity(subject.link, 0, 60_000) / 7.5e6 + OVERHEAD;

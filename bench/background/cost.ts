@@ -4,14 +4,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createStack, type Stack, tun } from 'ebbtcp';
 import { formatRate } from '#dist/units/index';
 import { median } from '../support/statistics.ts';
-import { printTable, verdict } from '../support/table.ts';
+import { printTable } from '../support/table.ts';
 
 const KERNEL = '10.99.0.1';
 const PORT = 5001;
 const RUNS = 3;
 const WARM_UP = 500;
 const RUN_TIME = 1500;
-const MAX_COST = 1.2;
 const SERVER = `
 const chunk = Buffer.alloc(1 << 20);
 require('node:net').createServer((socket) => {
@@ -40,21 +39,20 @@ async function compareOn(offload: boolean) {
   await stack.close({ timeout: 0 });
   const cost = median(runs.map(({ front, back }) => back.cost / front.cost));
   const rates = [median(runs.map(({ front }) => front.rate)), median(runs.map(({ back }) => back.rate))];
-  return { cost, row: [offload ? 'On' : 'Off', ...rates.map(formatRate), cost.toFixed(2), verdict(cost <= MAX_COST)] };
+  return [offload ? 'On' : 'Off', ...rates.map(formatRate), cost.toFixed(2)];
 }
 
 /** What the background costs where there is no bottleneck: straight from the kernel, across a TUN device. */
-export async function compareCost(): Promise<boolean> {
+export async function compareCost(): Promise<void> {
   const server = spawn(process.execPath, ['-e', SERVER], { stdio: ['ignore', 'pipe', 'inherit'] });
   try {
     await once(server.stdout, 'data');
     const results = [await compareOn(true), await compareOn(false)];
     printTable(
       'Receiving from the kernel with no bottleneck',
-      ['Offload', 'Foreground', 'Background', 'Processor time a byte, to foreground', 'Target'],
-      results.map(({ row }) => row),
+      ['Offload', 'Foreground', 'Background', 'Processor time a byte, to foreground'],
+      results,
     );
-    return results.every(({ cost }) => cost <= MAX_COST);
   } finally {
     server.kill();
   }

@@ -33,7 +33,7 @@ const program = new Command('npm run bench:background --')
   .option('--filter <pattern>', 'only the cases whose name matches', '')
   .option('--recordings <folder>', 'replay its lte*.down, wifi*.down and starlink*.down in place of the models')
   .option('--runs <n>', 'of each case; the tables give the median', count, 3)
-  .option('--budget <mbits>', 'how much traffic may be emulated side by side', count, 300)
+  .option('--budget <mbits>', 'how much traffic may be emulated side by side', count, 340)
   .option('--save <file>', 'keep each run there, and do not repeat those that it holds')
   .parse();
 
@@ -66,7 +66,7 @@ async function measure({ only, filter, ways, recordings, runs, budget, save }: F
   }
   printTables(cases, results);
   if (filter === '' && wanted('cost')) await compareCost();
-  if (filter === '' && wanted('virtual')) printVirtualTables();
+  if (filter === '' && wanted('virtual')) printVirtualTables(links);
 }
 
 const flags = program.opts<Flags>();

@@ -5,7 +5,7 @@ import { BufferPool } from '#dist/tcp/buffers/buffer-pool';
 import { Connection } from '#dist/tcp/connection';
 import type { ConnectionContext } from '#dist/tcp/context';
 import { resolveSettings } from '#dist/tcp/options';
-import { SharedBaseDelays } from '#dist/tcp/rledbat/shared-base';
+import { Peers } from '#dist/tcp/rledbat/peers';
 import { IpAddress } from '#dist/wire/address';
 import { Segment } from '#dist/wire/segment';
 import { figure, type Row } from './row.ts';
@@ -30,7 +30,7 @@ class Wire implements ConnectionContext {
   readonly stallLength = 0;
   readonly limits = DEFAULT_LIMITS;
   readonly buffers = new BufferPool(Infinity);
-  readonly baseDelays = new SharedBaseDelays();
+  readonly peers = new Peers();
   readonly trace = undefined;
   readonly random = Math.random;
   readonly sender: Connection;

@@ -1,5 +1,5 @@
 import type { Negotiated } from '../tcp/events.ts';
-import { createGovernor, QUICK_ACK_SEGMENTS } from '../tcp/rledbat/governor.ts';
+import { createGovernor, NO_TIMESTAMPS, QUICK_ACK_SEGMENTS } from '../tcp/rledbat/governor.ts';
 import { Peers } from '../tcp/rledbat/peers.ts';
 import type { BackgroundInfo, BackgroundOptions, GovernedPath, Governor } from '../tcp/rledbat/types.ts';
 import { type KernelTcp, MAX_WINDOW } from './kernel-tcp.ts';
@@ -12,8 +12,6 @@ import type { Tracer } from './tracer.ts';
 const BACKLOG = 256 * 1024;
 /** What is assumed of a path before the handshake. */
 const UNKNOWN_PATH: GovernedPath = { mss: 1460, rtt: 0 };
-const NO_TIMESTAMPS =
-  'The connection has no TCP timestamps, so delay is timed from window updates. A slow sender looks like a busy link.';
 
 const peers = new Peers();
 

@@ -216,6 +216,10 @@ export class Transport implements ConnectionUser, HandleUser, OpenSocket {
     this.#schedule();
   }
 
+  onTimestampsLost(): void {
+    if (this.connection) this.runtime.checkBackground(this.connection);
+  }
+
   onWritable(): void {
     this.handle.noteActivity();
     this.#continueWrite();

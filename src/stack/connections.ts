@@ -2,7 +2,7 @@ import { BufferPool } from '../tcp/buffers/buffer-pool.ts';
 import { Connection } from '../tcp/connection.ts';
 import type { ConnectionContext, Endpoints, TcpDropReason } from '../tcp/context.ts';
 import type { TcpSettings } from '../tcp/options.ts';
-import { SharedBaseDelays } from '../tcp/rledbat/shared-base.ts';
+import { Peers } from '../tcp/rledbat/peers.ts';
 import type { TcpState } from '../tcp/state.ts';
 import { TimeWait, type TimeWaitOwner } from '../tcp/time-wait.ts';
 import type { Segment } from '../wire/segment.ts';
@@ -31,7 +31,7 @@ export interface OriginOverrides {
 export class Connections implements ConnectionContext, TimeWaitOwner {
   readonly limits: Limits;
   readonly buffers: BufferPool;
-  readonly baseDelays = new SharedBaseDelays();
+  readonly peers = new Peers();
   lastStall = -Infinity;
   stallLength = 0;
   orphans = 0;

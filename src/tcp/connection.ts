@@ -169,7 +169,7 @@ export class Connection implements Endpoints {
     this.#background = background;
     if (unchanged || this.isClosed || this.handshake) return;
     const now = this.context.now();
-    this.receiver.setBackground(withStrict(background, this.settings.strict), now);
+    this.receiver.setBackground(withStrict(background, this.settings.strict));
     if (this.receiver.windowGrew) sendAck(this, now);
     this.timers.schedule();
   }
@@ -274,7 +274,7 @@ export class Connection implements Endpoints {
     this.handshake = undefined;
     this.sender.start(initialWindow, now);
     this.context.trace?.(this, { type: 'negotiated', ...negotiated(this) });
-    this.receiver.setBackground(withStrict(this.#background, this.settings.strict), now);
+    this.receiver.setBackground(withStrict(this.#background, this.settings.strict));
     this.timers.keepalive?.restart(now);
     this.enter('ESTABLISHED');
     if (this.sender.buffer.finished && !this.isClosed) this.enter('FIN-WAIT-1');

@@ -3,7 +3,7 @@ import type { Segment } from '../wire/segment.ts';
 import type { BufferPool } from './buffers/buffer-pool.ts';
 import type { Connection } from './connection.ts';
 import type { ConnectionEvent } from './events.ts';
-import type { SharedBaseDelays } from './rledbat/shared-base.ts';
+import type { Peers } from './rledbat/peers.ts';
 import type { TcpState } from './state.ts';
 
 export interface Endpoints {
@@ -62,7 +62,7 @@ export interface ConnectionContext {
   readonly stallLength: number;
   readonly limits: ConnectionLimits;
   readonly buffers: BufferPool;
-  readonly baseDelays: SharedBaseDelays;
+  readonly peers: Peers;
   /** Undefined when nobody listens, so that `trace?.(...)` builds no event. */
   readonly trace: ((connection: Connection, event: ConnectionEvent) => void) | undefined;
   /** Sends a segment, whose ports are set. One with a `segmentSize` is cut up by the link or the stack. */
@@ -100,6 +100,8 @@ export interface ConnectionUser {
   onEnd(): void;
   /** After `write` took less than it was offered: there is room again, or the connection has closed with data unread. */
   onWritable(): void;
+  /** A background download no longer gets the timestamps that were agreed. This one must not call back. */
+  onTimestampsLost?(): void;
   /** The last call, once all data has been read. Without an error, both directions ended and all our data was acknowledged. */
   onClose(error: TcpErrorCode | undefined): void;
 }

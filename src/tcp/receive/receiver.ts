@@ -58,7 +58,7 @@ export class Receiver {
     if (now >= this.deadline) this.stream.pruneIfStuck(now);
   }
 
-  setBackground(background: boolean | BackgroundOptions, now: number): void {
+  setBackground(background: boolean | BackgroundOptions): void {
     this.rledbat = undefined;
     if (!background) return;
     const connection = this.#connection;
@@ -70,8 +70,9 @@ export class Receiver {
       timestamps: timestamps.enabled,
       rtt: sender.rtt.minRtt,
       trace: (event: RledbatEvent) => context.trace?.(connection, event),
+      onTimestampsLost: () => connection.user?.onTimestampsLost?.(),
     };
-    this.rledbat = new Rledbat(background === true ? {} : background, path, now);
+    this.rledbat = new Rledbat(background === true ? {} : background, path);
   }
 
   /** Segment text and FIN (RFC 9293 §3.10.7.4, steps seven and eight). Returns whether to send an ACK this instant. */

@@ -1,6 +1,6 @@
 import type { IpAddress } from '../../wire/address.ts';
 import { CE, type Segment } from '../../wire/segment.ts';
-import { createGovernor, QUICK_ACK_SEGMENTS } from './governor.ts';
+import { createGovernor, NO_TIMESTAMPS, QUICK_ACK_SEGMENTS } from './governor.ts';
 import { DelayMeter } from './measure/delay-meter.ts';
 import { RetransmissionDetector } from './measure/retransmission-detector.ts';
 import type { Peers } from './peers.ts';
@@ -9,14 +9,12 @@ import type { BackgroundInfo, BackgroundOptions, Governor, Phase, RledbatEvent }
 
 /** Anything larger than this and the agreed MSS is taken for several segments, merged on the way. */
 const ETHERNET_MSS = 1460;
-const NO_TIMESTAMPS =
-  'The connection has no TCP timestamps, so delay is timed from window updates. A slow sender looks like a busy link.';
 
 export interface RledbatPath {
   readonly context: {
     readonly lastStall: number;
     readonly stallLength: number;
-    readonly baseDelays: Peers;
+    readonly peers: Peers;
     readonly trace: unknown;
   };
   readonly remoteAddress: IpAddress;
@@ -25,6 +23,7 @@ export interface RledbatPath {
   /** The best RTT known, or 0. */
   readonly rtt: number;
   trace(event: RledbatEvent): void;
+  onTimestampsLost(): void;
 }
 
 /** The rLEDBAT receiver (RFC 9840 §4): measures delay and loss, and has a governor turn them into RLWND. */
@@ -39,14 +38,14 @@ export class Rledbat {
   #lastStall: number;
   #tracedPhase: Phase | undefined;
 
-  constructor(options: BackgroundOptions, path: RledbatPath, _now: number) {
+  constructor(options: BackgroundOptions, path: RledbatPath) {
     const { context } = path;
     this.#path = path;
     this.mss = path.mss;
     this.rtt = path.rtt;
     this.#lastStall = context.lastStall;
     this.#meter = new DelayMeter(path.timestamps);
-    this.#governor = createGovernor(options, this, context.baseDelays.for(path.remoteAddress.toString()));
+    this.#governor = createGovernor(options, this, context.peers.for(path.remoteAddress.toString()));
   }
 
   get rlwnd(): number {
@@ -90,10 +89,12 @@ export class Rledbat {
     if (lastStall !== this.#lastStall) governor.onStall(stallLength);
     this.#lastStall = lastStall;
 
+    const { hasTimestamps } = this.#meter;
     if (this.#meter.sample(arrival, segment, seq, this.mss, governor.round)) {
       this.#meter.excuse(arrival - lastStall, stallLength);
       governor.onDelay(arrival, this.#meter);
     }
+    if (hasTimestamps && !this.#meter.hasTimestamps) this.#path.onTimestampsLost();
     const endsRound = governor.onData(arrival, newBytes);
     const repair = this.#retransmissions.isRetransmission(arrival, segment, seq, rcvNxt, governor.round);
     if (repair || segment.ecn === CE) governor.onCongestion(arrival);

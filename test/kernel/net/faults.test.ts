@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
 import { buffer } from 'node:stream/consumers';
-import { beforeEach, expect, it, vi } from 'vitest';
+import { beforeEach, expect, it, onTestFinished, vi } from 'vitest';
 import type { ConnectOptions, Stack } from '../../../src/index.ts';
 import { errorOf, eventsOf, readAll, track } from '../../net/contract/peers.ts';
 import { cleanUp, describeKernel, here, newHost } from '../../support/network.ts';
@@ -157,6 +157,19 @@ describeKernel('streams against the kernel', ['nft', 'nginx', 'socat'], () => {
     theirs.end(content(500_000));
     expect((await readAll(ours)).length).toBe(500_000);
     expect(warnings).toEqual([expect.objectContaining({ code: 'EBBTCP_NO_TIMESTAMPS', remoteAddress: KERNEL })]);
+  });
+
+  it('warns when timestamps are agreed and then stripped on the way', async () => {
+    const stack = await tunStack();
+    const warnings: unknown[] = [];
+    stack.on('warning', (warning) => warnings.push(warning));
+    const { ours, theirs } = await connected(stack, { background: true });
+    here().sh(`nft 'add table ip strip; add chain ip strip out { type filter hook output priority 0; };
+      add rule ip strip out reset tcp option timestamp'`);
+    onTestFinished(() => void here().sh('nft delete table ip strip'));
+    theirs.end(content(2_000_000));
+    expect((await readAll(ours)).length).toBe(2_000_000);
+    expect(warnings).toEqual([expect.objectContaining({ code: 'EBBTCP_NO_TIMESTAMPS' })]);
   });
 
   it('fails its sockets, closes its servers and says why when the device is deleted', async () => {

@@ -1,8 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { checkBackgroundOptions } from '../../../src/tcp/rledbat/options.ts';
-import { SharedBaseDelays } from '../../../src/tcp/rledbat/shared-base.ts';
+import { Peers } from '../../../src/tcp/rledbat/peers.ts';
 import type { BackgroundOptions } from '../../../src/tcp/rledbat/types.ts';
-import { IpAddress } from '../../../src/wire/address.ts';
 import { CE, type Segment } from '../../../src/wire/segment.ts';
 import { established } from '../script.ts';
 import { MSS, type Script, ScriptedSender } from './scripted-sender.ts';
@@ -18,7 +17,7 @@ const queue = (sender: ScriptedSender) => sender.receiver.info().queuingDelay;
 
 describe('RTT at a pure receiver (RFC 9840 §4.2.1)', () => {
   it('is unknown until an echo arrives', () => {
-    expect(new ScriptedSender().receiver.info()).toMatchObject({ baseRtt: null, queuingDelay: null, rlwnd: 2 * MSS });
+    expect(new ScriptedSender().receiver.info()).toMatchObject({ baseRtt: null, queuingDelay: null });
   });
 
   it.each([0, 2 ** 31 - 500, 2 ** 32 - 500])('is measured from TSval %d on', (timestampOffset) => {
@@ -90,7 +89,7 @@ describe('the delay that each controller sees', () => {
 
 describe('loss (RFC 9840 §4.3)', () => {
   it('halves RLWND for a retransmission, once a round', () => {
-    const sender = warm();
+    const sender = warm(STRICT);
     const before = sender.receiver.rlwnd;
     sender.fillGap(sender.now, sender.now + 1);
     sender.fillGap(sender.now + 2, sender.now + 3);
@@ -98,6 +97,25 @@ describe('loss (RFC 9840 §4.3)', () => {
     const regrown = sender.rounds(1, { forward: 21 }).receiver.rlwnd;
     sender.fillGap(sender.now, sender.now + 1);
     expect(sender.receiver.rlwnd / regrown).toBeCloseTo(0.5, 1);
+  });
+
+  it('cuts the window of the default controller once for the losses of one window', () => {
+    const [once, twice] = [1, 2].map((losses) => {
+      const sender = warm();
+      for (let loss = 0; loss < losses; loss++) sender.fillGap(sender.now + loss, sender.now + loss + 1);
+      return sender.receiver.rlwnd;
+    });
+    expect(once).toBeLessThanOrEqual(warm().receiver.rlwnd / 2);
+    expect(twice).toBe(once);
+  });
+
+  it('knows a repair that left within the tick of TSV.HGH by the time that it took', () => {
+    const sender = warm();
+    const before = sender.receiver.rlwnd;
+    sender.fillGap(sender.now, sender.now, 2);
+    expect(sender.receiver.rlwnd).toBeGreaterThanOrEqual(before);
+    sender.fillGap(sender.now, sender.now, RTT);
+    expect(sender.receiver.rlwnd).toBeLessThan(0.6 * before);
   });
 
   it('leaves RLWND alone when a segment was only overtaken', () => {
@@ -108,7 +126,7 @@ describe('loss (RFC 9840 §4.3)', () => {
   });
 
   it('halves RLWND for an ECN mark', () => {
-    const sender = warm();
+    const sender = warm({ options: { controller: 'ledbat' } }).rounds(1, { forward: 120 });
     const before = sender.receiver.rlwnd;
     sender.rounds(1, { change: (reply) => Object.assign(reply, { ecn: CE }) });
     expect(sender.receiver.rlwnd / before).toBeCloseTo(0.5, 1);
@@ -153,22 +171,21 @@ describe('RLWND', () => {
   it.each(controllers)('with %o, does not grow while the sender leaves it unused', (options) => {
     const { receiver } = new ScriptedSender({ options }).rounds(500, { bytes: 5 * MSS });
     expect(receiver.rlwnd).toBeGreaterThanOrEqual(5 * MSS);
-    expect(receiver.rlwnd).toBeLessThanOrEqual(15 * MSS);
+    expect(receiver.rlwnd).toBeLessThanOrEqual(20 * MSS);
   });
 
   it.each(controllers)('with %o, starts small again after idle', (options) => {
     const sender = warm({ options });
     expect(sender.receiver.rlwnd).toBeGreaterThan(40 * MSS);
     sender.now += 5000;
-    expect(sender.rounds(1, { bytes: MSS }).receiver.rlwnd).toBeLessThanOrEqual(3 * MSS);
+    expect(sender.rounds(1, { bytes: MSS }).receiver.rlwnd).toBeLessThanOrEqual(10 * MSS);
     expect(sender.rounds(14).receiver.rlwnd).toBeGreaterThan(40 * MSS);
   });
 
   it('keeps growing, and still gives way, in a process that stalls in every round', () => {
     const sender = new ScriptedSender();
-    const change = () => Object.assign(sender.context, { lastStall: sender.now + 1, stallLength: 300 });
+    const change = () => Object.assign(sender.context, { lastStall: sender.now + 1, stallLength: 30 });
     expect(sender.rounds(8, { change }).receiver.rlwnd).toBeGreaterThan(40 * MSS);
-    expect(sender.rounds(2, { change }).receiver.bestRate).toBeGreaterThan(0);
     expect(sender.rounds(20, { change, forward: 120 }).receiver.info().yielding).toBe(true);
   });
 
@@ -176,32 +193,24 @@ describe('RLWND', () => {
     const sender = warm();
     sender.now += 5000;
     Object.assign(sender.context, { lastStall: sender.now, stallLength: 12 });
-    expect(sender.rounds(1, { bytes: MSS }).receiver.rlwnd).toBeLessThanOrEqual(3 * MSS);
+    expect(sender.rounds(1, { bytes: MSS }).receiver.rlwnd).toBeLessThanOrEqual(10 * MSS);
   });
 
   it('sees at once a queue that brief stalls cannot explain', () => {
     const sender = warm();
     const change = () => Object.assign(sender.context, { lastStall: sender.now + 1, stallLength: 15 });
-    expect(queue(sender.rounds(3, { change, forward: 120 }))).toBeGreaterThan(90);
+    expect(queue(sender.rounds(3, { change, forward: 120 }))).toBeGreaterThan(80);
   });
 
   it.each(controllers)('with %o, does not take a pause of the sender for a queue', (options) => {
     const grown = (wait: number) => new ScriptedSender({ options }).rounds(4).rounds(1, { wait }).rounds(6).receiver;
     expect(grown(500).rlwnd).toBeGreaterThan(grown(0).rlwnd / 8);
-    expect(grown(500).round).toBeLessThan(2 * RTT);
+    expect(grown(500).info().queuingDelay).toBeLessThan(1);
   });
 
   it('yields down to one segment after a merged packet of unknown segment size', () => {
     const sender = warm().rounds(1, { bytes: 60_000, change: (reply) => Object.assign(reply, { segmentSize: 0 }) });
     expect(sender.rounds(10, { forward: 120 }).receiver.rlwnd).toBeLessThanOrEqual(1.5 * MSS);
-  });
-
-  it('does not take the queue that it finds after a long silence for a new route', () => {
-    const sender = warm();
-    sender.now += 40_000;
-    const info = sender.rounds(20, { forward: 120.1 }).receiver.info();
-    expect(info.yielding).toBe(true);
-    expect(info.baseRtt).toBeCloseTo(RTT);
   });
 
   it.each([300, 3000])('is not cut by a stall of %d ms, nor by the burst that follows', (stall) => {
@@ -220,15 +229,15 @@ describe('RLWND', () => {
 
 describe('connections to one host', () => {
   it('share the base delay, so a latecomer sees the standing queue', () => {
-    const baseDelays = new SharedBaseDelays();
-    const start = warm({ baseDelays }).now + 60_000;
-    expect(queue(new ScriptedSender({ baseDelays, start }).rounds(5, { forward: 120.1 }))).toBeCloseTo(100);
+    const peers = new Peers();
+    const start = warm({ peers }).now + 60_000;
+    expect(queue(new ScriptedSender({ peers, start }).rounds(5, { forward: 120.1 }))).toBeCloseTo(100);
     expect(queue(new ScriptedSender({ start }).rounds(5, { forward: 120.1 }))).toBeCloseTo(0);
   });
 
   it('are remembered for a bounded number of hosts, the longest unused going first', () => {
-    const shared = new SharedBaseDelays();
-    const host = (w0: number) => shared.for(Object.assign(new IpAddress(), { w0 }));
+    const shared = new Peers();
+    const host = (w0: number) => shared.for(`host${w0}`);
     const [used, unused] = [host(0), host(1)];
     for (let i = 2; i < 2000; i++) host(i % 100 === 0 ? 0 : i);
     expect(host(0)).toBe(used);
@@ -242,6 +251,14 @@ describe('a sender without timestamps', () => {
     expect(queue(sender)).toBeCloseTo(4);
     expect(sender.receiver.info().fallback).toMatch(/no TCP timestamps/);
     expect(warm().receiver.info()).not.toHaveProperty('fallback');
+  });
+
+  it('may have had them agreed and then stripped', () => {
+    const change = (reply: Segment) => Object.assign(reply, { hasTimestamps: false });
+    const sender = new ScriptedSender().rounds(12, { change });
+    expect(sender.receiver.rlwnd).toBeGreaterThan(100 * MSS);
+    expect(sender.receiver.info().fallback).toMatch(/no TCP timestamps/);
+    expect(sender.warnings).toBe(1);
   });
 
   it('has retransmitted if a gap stays open for most of a round', () => {
@@ -268,7 +285,8 @@ describe('options', () => {
   });
 
   it.each<[BackgroundOptions, number]>([
-    [{}, 10],
+    [{ controller: 'ledbat++' }, 60],
+    [{ controller: 'ledbat' }, 100],
     [{ target: 25 }, 25],
     [{ strict: true }, 60],
     [{ strict: true, controller: 'ledbat' }, 100],

@@ -1,5 +1,5 @@
+import { Peers } from '../../../src/tcp/rledbat/peers.ts';
 import { Rledbat } from '../../../src/tcp/rledbat/rledbat.ts';
-import { SharedBaseDelays } from '../../../src/tcp/rledbat/shared-base.ts';
 import type { BackgroundOptions } from '../../../src/tcp/rledbat/types.ts';
 import { IpAddress } from '../../../src/wire/address.ts';
 import { ACK, Segment } from '../../../src/wire/segment.ts';
@@ -9,7 +9,7 @@ export const MSS = 1000;
 export interface Script {
   options?: BackgroundOptions;
   timestamps?: boolean;
-  baseDelays?: SharedBaseDelays;
+  peers?: Peers;
   /** Our TSval at time 0. */
   timestampOffset?: number;
   start?: number;
@@ -31,24 +31,25 @@ export interface Round {
 /** Plays the sender and the path to one `Rledbat`, a round trip at a time. */
 export class ScriptedSender {
   readonly receiver: Rledbat;
-  readonly context: { lastStall: number; stallLength: number; baseDelays: SharedBaseDelays; trace: undefined };
+  readonly context: { lastStall: number; stallLength: number; peers: Peers; trace: undefined };
   now: number;
   rcvNxt = 1;
+  warnings = 0;
   readonly #timestamps: boolean;
   readonly #timestampOffset: number;
 
-  constructor({ options = {}, timestamps = true, baseDelays, timestampOffset = 0, start = 0 }: Script = {}) {
+  constructor({ options = {}, timestamps = true, peers, timestampOffset = 0, start = 0 }: Script = {}) {
     this.context = {
       lastStall: -Infinity,
       stallLength: 0,
-      baseDelays: baseDelays ?? new SharedBaseDelays(),
+      peers: peers ?? new Peers(),
       trace: undefined,
     };
     this.#timestamps = timestamps;
     this.#timestampOffset = timestampOffset;
     this.now = start;
-    const path = { context: this.context, remoteAddress: new IpAddress(), mss: MSS, timestamps, rtt: 0, trace() {} };
-    this.receiver = new Rledbat(options, path, start);
+    const path = { context: this.context, remoteAddress: new IpAddress(), mss: MSS, timestamps, rtt: 0 };
+    this.receiver = new Rledbat(options, { ...path, trace() {}, onTimestampsLost: () => this.warnings++ });
   }
 
   /** Returns the TSval. */

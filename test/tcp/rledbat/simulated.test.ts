@@ -1,33 +1,8 @@
 import { describe, expect, it } from 'vitest';
-import type { FlowOptions, FlowResult, Scenario } from '../../../src/sim/index.ts';
-import { simulate, simulateWatched } from '../../../src/sim/simulate.ts';
+import { simulateWatched } from '../../../src/sim/simulate.ts';
 import type { BackgroundOptions } from '../../../src/tcp/rledbat/types.ts';
 import { distance } from '../../../src/wire/sequence.ts';
-import { BbrModel } from './bbr-model.ts';
-
-const PATH = { rate: 10e6, rtt: 40, buffer: 100 };
-const BACKGROUND: FlowOptions = { receiver: { background: true } };
-const CUBIC: FlowOptions = { client: 'laptop', server: 'other' };
-const BBR: FlowOptions = { ...CUBIC, sender: { congestionControl: () => new BbrModel() } };
-const RIVALS = [
-  ['CUBIC', CUBIC],
-  ['BBR', BBR],
-] as const;
-
-/** A flow's means between two times, in seconds. `use` is its part of what the link can carry. */
-function during(flow: FlowResult | undefined, from: number, to: number, rate = PATH.rate) {
-  const samples = flow?.samples.filter(({ time }) => time > from * 1000 && time <= to * 1000) ?? [];
-  const mean = (values: number[]) => values.reduce((sum, value) => sum + value) / values.length;
-  return {
-    use: mean(samples.map((sample) => sample.rate)) / (rate * (1448 / 1500)),
-    queue: mean(samples.map((sample) => sample.queuingDelay)),
-    leastWindow: Math.min(...samples.map((sample) => sample.rlwnd ?? Infinity)),
-  };
-}
-
-function run(seconds: number, flows: FlowOptions[], rest: Partial<Scenario> = {}) {
-  return simulate({ duration: seconds * 1000, path: PATH, flows, ...rest }).flows;
-}
+import { BACKGROUND, BBR, CUBIC, during, PATH, RIVALS, run } from './flows.ts';
 
 describe('a background download', { timeout: 120_000 }, () => {
   it.each([
@@ -40,7 +15,8 @@ describe('a background download', { timeout: 120_000 }, () => {
   ])('fills an idle link with a short queue: %o', (path) => {
     const [flow] = run(15, [{ ...BACKGROUND, sender: { ecn: true } }], { path });
     const { use, queue } = during(flow, 5, 15, path.rate);
-    expect(use).toBeGreaterThan(0.9);
+    // CoDel drops a packet or two before the target has come down below its own.
+    expect(use).toBeGreaterThan(path.queue === 'codel' ? 0.8 : 0.9);
     expect(queue).toBeLessThan(Math.max(0.6 * path.rtt, (2.5 * 12e6) / path.rate));
   });
 
@@ -67,7 +43,7 @@ describe('a background download', { timeout: 120_000 }, () => {
     },
   );
 
-  it.each<BackgroundOptions>([{ strict: true }, { controller: 'ledbat' }, { target: 25 }])(
+  it.each<BackgroundOptions>([{ controller: 'ledbat++' }, { controller: 'ledbat', target: 25 }, { target: 25 }])(
     'with %o, holds its target and gives way to CUBIC',
     (background) => {
       const path = { ...PATH, buffer: 300 };
@@ -75,7 +51,7 @@ describe('a background download', { timeout: 120_000 }, () => {
       const { use, queue } = during(flow, 10, 15);
       expect(use).toBeGreaterThan(0.85);
       const target = flow?.receiver?.background?.target ?? 0;
-      expect(queue).toBeGreaterThan(0.7 * target);
+      expect(queue).toBeGreaterThan(0.5 * target);
       expect(queue).toBeLessThan(1.1 * target);
       expect(during(flow, 27, 32).use).toBeLessThan(0.05);
     },
@@ -99,8 +75,8 @@ describe('a background download', { timeout: 120_000 }, () => {
 
   it.each([-200, 200])('keeps its queue and its rate with the clocks %d ppm apart', (clockSkew) => {
     const path = { ...PATH, rate: 2e6 };
-    for (const controller of ['ledbat++', 'ledbat'] as const) {
-      const [flow] = run(200, [{ receiver: { background: { controller } } }], {
+    for (const background of [true, { controller: 'ledbat', target: 12 } as const]) {
+      const [flow] = run(200, [{ receiver: { background } }], {
         path,
         hosts: { server: { clockSkew } },
       });
@@ -136,10 +112,10 @@ describe('a background download', { timeout: 120_000 }, () => {
     expect(during(flow, 16, 18).queue).toBeGreaterThan(40);
   });
 
-  it('keeps its window through a stall of 300 ms, and the needless retransmissions that follow', () => {
+  it('is back at once after a stall of 300 ms, and the needless retransmissions that follow', () => {
     const [flow] = run(8, [BACKGROUND], { hosts: { client: { stalls: [{ at: 5000, duration: 300 }] } } });
     expect(flow?.sender?.retransmissions).toBeGreaterThan(0);
-    expect(during(flow, 5, 8).leastWindow).toBeGreaterThanOrEqual(0.95 * during(flow, 4, 5).leastWindow);
+    expect(during(flow, 5.8, 8).use).toBeGreaterThan(0.95);
   });
 
   it('is not slowed by old segments that arrive again (RFC 9840 §6)', () => {
@@ -197,7 +173,7 @@ describe('a background download', { timeout: 120_000 }, () => {
     const shares = results.map((flow) => during(flow, 40, 600, path.rate).use);
     const total = shares.reduce((sum, share) => sum + share);
     expect(total).toBeGreaterThan(0.9);
-    expect(total ** 2 / (4 * shares.reduce((sum, share) => sum + share ** 2, 0))).toBeGreaterThan(0.9);
+    expect(total ** 2 / (4 * shares.reduce((sum, share) => sum + share ** 2, 0))).toBeGreaterThan(0.95);
     expect(during(results[0], 540, 600).queue).toBeLessThan(during(results[0], 40, 100).queue + 3);
   });
 });

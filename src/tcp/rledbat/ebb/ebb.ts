@@ -87,13 +87,14 @@ export class Ebb {
   }
 
   onRound(round: Round): void {
-    const lastWindow = this.#lastWindow;
+    // A sender that its own cwnd holds back would not feel a cut from the whole window.
+    const sent = Math.min(this.#lastWindow, 1.1 * Math.max(round.flight, this.#flight));
     this.#lastWindow = this.window;
     this.#measure(round);
-    if (this.#rounds > LAG && this.#baseFell()) this.#stepBack(round);
+    if (this.#rounds > LAG && this.#baseFell(round)) this.#stepBack(round);
     else if (this.#beforeTrial !== undefined) this.#try(round, this.#beforeTrial);
     else if (this.#starting) this.#slowStart(round);
-    else if (this.#isEbbing(round)) this.#cut(round, lastWindow);
+    else if (this.#isEbbing(round)) this.#cut(round, sent);
     else this.#steer(round);
   }
 
@@ -104,7 +105,7 @@ export class Ebb {
   #measure(round: Round): void {
     const { target, route } = this;
     const base = route.baseAt(round.now);
-    this.base = base < Infinity ? base : round.delay;
+    this.base = base < Infinity ? base : Math.min(this.base, round.delay);
     this.queue = Math.max(0, round.delay - this.base - target.slack);
     this.#mss = round.mss;
     this.#flight = round.flight;
@@ -119,8 +120,8 @@ export class Ebb {
   }
 
   /** Shows that we began in somebody's queue. The first rounds do not count, as they may time the server's work. */
-  #baseFell(): boolean {
-    this.#firstBase ||= this.base;
+  #baseFell({ now }: Round): boolean {
+    if (this.route.baseAt(now) < Infinity) this.#firstBase ||= this.base;
     return this.base < this.#firstBase - this.target.value;
   }
 
@@ -160,11 +161,11 @@ export class Ebb {
   }
 
   /** First takes off what would drain a queue of our own, so a false alarm costs little. A rival's queue stays. */
-  #cut(round: Round, lastWindow: number): void {
+  #cut(round: Round, sent: number): void {
     const ebb = this.#ebb;
     if (ebb === undefined) return;
     const target = this.target.value;
-    const drained = lastWindow * (1 - (this.queue - (ebb.until * target) / 2) / round.length);
+    const drained = sent * (1 - (this.queue - (ebb.until * target) / 2) / round.length);
     const futile = ebb.rounds++ < LAG ? 0 : FUTILE.first * FUTILE.factor ** (ebb.rounds - LAG - 1);
     this.#cutTo(Math.max(Math.min(drained, this.window * (1 - futile)), this.window / 2));
     if (this.route.wantsTrial(round, AIM * target)) this.#beforeTrial = this.window;
@@ -180,7 +181,7 @@ export class Ebb {
       this.#lastEmpty = round.now;
       this.#endTrial(this.window);
     } else if (this.#isUsed) {
-      this.window = Math.min((1 + BOOST.most) * this.window, this.route.bestRate * round.delay + round.mss);
+      this.window = Math.min((1 + BOOST.most) * this.window, this.route.bestRate * round.length + round.mss);
     }
   }
 

@@ -45,7 +45,10 @@ export class Group {
   }
 
   onData(now: number, member: Member): boolean {
-    if (now - this.#lastArrival > Math.max(MIN_IDLE, 4 * this.round)) this.ebb.onIdle();
+    if (now - this.#lastArrival > Math.max(MIN_IDLE, 4 * this.round)) {
+      this.ebb.onIdle();
+      this.#start = now;
+    }
     this.#lastArrival = now;
     this.#start = Math.min(this.#start, now);
     this.#members.add(member);
@@ -86,7 +89,8 @@ export class Group {
       spread: this.#delaySum / this.#samples - this.#delay,
       rate: bytes / (now - this.#start),
       bytes,
-      flight: (most * count * rtt) / round,
+      // Under a millisecond, the hosts take longer to turn a window round than the path does.
+      flight: (most * count * Math.max(rtt, 1)) / round,
     });
     this.#start = now;
     this.#delay = this.#rtt = Infinity;
@@ -140,12 +144,12 @@ export class Member implements Governor {
   }
 
   info(): BackgroundInfo {
-    const { queue, base, target, yielding } = this.#group.ebb;
+    const { queue, base, target, yielding, route } = this.#group.ebb;
     const measured = base < Infinity;
     return {
       rlwnd: Math.max(Math.floor(this.window), this.#path.mss),
       queuingDelay: measured ? queue : null,
-      baseRtt: measured ? base : null,
+      baseRtt: measured ? Math.max(base, route.leastRtt < Infinity ? route.leastRtt : 0) : null,
       target: target.value,
       yielding,
     };

@@ -1,12 +1,12 @@
 import { BaseDelay } from '../base-delay.ts';
 import type { Round } from './round.ts';
 
-/** As in LEDBAT++. It matters only when a longer route is also slower, so that no trial can pass. */
-const BASE_HISTORY = 180_000;
 /** Rounds of ebbing before a trial: the least shows the first cut's effect, and the most keeps trials cheap. */
 const WAIT = { least: 3, most: 120 };
 /** A trial passes at this part of the best rate, which no rival would leave to us without a longer queue. */
 const OWNED = 0.8;
+/** A longer route may be slower too, so each trial that fails asks this much less of the next. */
+const RELENT = 0.9;
 /** The best rate is a mean over so many rounds, and is half forgotten after so many milliseconds' worth of data. */
 const BEST = { rounds: 4, memory: 30_000 };
 
@@ -16,7 +16,10 @@ const BEST = { rounds: 4, memory: 30_000 };
  */
 export class Route {
   bestRate = 0;
-  readonly #base = new BaseDelay(BASE_HISTORY);
+  /** For display. The base leaves out what the way back has grown by. */
+  leastRtt = Infinity;
+  /** Only a trial raises it. If it expired, it would creep up by whatever queue our own flows keep. */
+  readonly #base = new BaseDelay(Infinity);
   #meanRate = 0;
   #wait = WAIT.most;
   /** The least delay of the rounds that we have waited. */
@@ -29,6 +32,7 @@ export class Route {
 
   onRtt(now: number, rtt: number): void {
     this.#base.add(now, rtt);
+    this.leastRtt = Math.min(this.leastRtt, rtt);
   }
 
   onRound({ rate, bytes }: Round): void {
@@ -63,11 +67,13 @@ export class Route {
     }
     if (rate < OWNED * this.bestRate || delay > this.#low + empty) return 'open';
     this.#base.restart(now, this.#low);
+    this.leastRtt = Infinity;
     this.#waitLonger(1);
     return 'route';
   }
 
   onRival(): void {
+    this.bestRate *= RELENT;
     this.#waitLonger(4);
   }
 

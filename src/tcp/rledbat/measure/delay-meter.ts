@@ -59,7 +59,6 @@ export class DelayMeter implements DelaySample {
   excuse(ago: number, pause: number): void {
     if (ago < 0 || ago > Math.min(this.rtt, this.oneWay)) return;
     this.oneWay = Math.max(Math.min(this.rtt, this.oneWay) - pause, 0);
-    this.rtt = Infinity;
     this.full = false;
   }
 

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { OneWayDelay } from '../../../src/tcp/rledbat/measure/one-way-delay.ts';
+import { OneWayDelay } from '../../../../src/tcp/rledbat/measure/one-way-delay.ts';
 
 const EACH_WAY = 15;
 

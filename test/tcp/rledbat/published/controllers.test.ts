@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
-import type { BackgroundController } from '../../../src/tcp/rledbat/published/controller.ts';
-import { Ledbat } from '../../../src/tcp/rledbat/published/ledbat.ts';
-import { gain, LedbatPlusPlus } from '../../../src/tcp/rledbat/published/ledbat-plus-plus.ts';
-import { MSS } from './scripted-sender.ts';
+import type { BackgroundController } from '../../../../src/tcp/rledbat/published/controller.ts';
+import { Ledbat } from '../../../../src/tcp/rledbat/published/ledbat.ts';
+import { gain, LedbatPlusPlus } from '../../../../src/tcp/rledbat/published/ledbat-plus-plus.ts';
+import { MSS } from '../scripted-sender.ts';
 
 /** A controller on a path whose queue the test dictates. Windows are in segments. */
 class Bench {
@@ -13,8 +13,6 @@ class Bench {
     queuingDelay: 0,
     target: 60,
     flightSize: 0,
-    bestRate: 0,
-    briefQueuingDelay: 0,
   };
   readonly controller: BackgroundController;
   now = 0;

@@ -1,1 +1,0 @@
-export { Peers as SharedBaseDelays } from './peers.ts';

@@ -1,0 +1,283 @@
+import { describe, expect, it } from 'vitest';
+import { Ebb } from '../../../../src/tcp/rledbat/ebb/ebb.ts';
+
+const MSS = 1000;
+
+/** A link as a fluid, one round at a time. Windows are in segments, and the link carries `rate` of them each ms. */
+class Link {
+  readonly ebb = new Ebb(MSS, undefined);
+  now = 0;
+  rate = 5;
+  rtt = 40;
+  /** The queue that a rival keeps, on top of which ours stands; and how the delay scatters within a round. */
+  rival = 0;
+  spread = 0;
+  /** The most that the sender has to send in a round. */
+  supply = Infinity;
+  queue = 0;
+  #sent = 10;
+
+  constructor(settings: Partial<Link> = {}) {
+    Object.assign(this, settings);
+  }
+
+  get window(): number {
+    return this.ebb.window / MSS;
+  }
+
+  /** The window after each round. What arrives in a round was sent under the window of the one before. */
+  play(rounds: number, settings: Partial<Link> = {}): number[] {
+    Object.assign(this, settings);
+    return Array.from({ length: rounds }, () => {
+      const sent = Math.min(this.#sent, this.supply);
+      this.#sent = this.window;
+      this.queue = this.rival > 0 ? this.rival + sent / this.rate : Math.max(0, sent / this.rate - this.rtt);
+      const delay = this.rtt + this.queue;
+      this.now += delay;
+      const [now, bytes] = [this.now, sent * MSS];
+      for (const _ of [1, 2]) this.ebb.route.onRtt(now, delay);
+      const { spread } = this;
+      this.ebb.onRound({ now, mss: MSS, length: delay, delay, spread, bytes, rate: bytes / delay, flight: bytes });
+      return this.window;
+    });
+  }
+
+  /** The rounds until the window is this large. */
+  roundsTo(window: number, settings: Partial<Link> = {}): number {
+    return this.play(150, settings).findIndex((each) => each >= window) + 1 || Infinity;
+  }
+}
+
+function settled(settings: Partial<Link> = {}): Link {
+  const link = new Link(settings);
+  link.play(400);
+  while (link.ebb.phase !== 'slowdown') link.play(1);
+  link.play(20);
+  return link;
+}
+
+const PIPE = 200;
+const trials = (windows: number[]) => windows.filter((each, at) => each > 1 && windows[at - 1] === 1).length;
+
+describe('steering', () => {
+  it('holds a full link with a queue under the target', () => {
+    const link = settled();
+    expect(link.queue).toBeGreaterThan(4);
+    expect(link.queue).toBeLessThan(link.ebb.target.value);
+  });
+
+  it('does not grow a window that the sender leaves unused', () => {
+    const link = settled();
+    const before = link.window;
+    expect(Math.max(...link.play(50, { supply: 100 }))).toBeLessThan(1.1 * before);
+    expect(Math.max(...new Link({ supply: 20 }).play(50))).toBeLessThanOrEqual(60);
+  });
+
+  it("grows gently while a queue may only be resting, as BBR's does, and fast after that", () => {
+    const link = settled({ rtt: 100, rate: 8 });
+    for (let round = 0; round < 200; round++) link.play(1, { rival: 100 + 8 * round });
+    const windows = link.play(45, { rival: 0 });
+    expect(windows[7]).toBeLessThan(4);
+    expect(windows.at(-1)).toBeGreaterThan(640);
+  });
+
+  it('evens out two flows that see the same queue', () => {
+    const [small, large] = [settled({ rate: 1 }), settled({ rate: 4 })];
+    for (let round = 0; round < 1500; round++) {
+      const total = small.window + large.window;
+      for (const link of [small, large]) link.play(1, { rate: (5 * link.window) / total });
+    }
+    expect(small.window / large.window).toBeGreaterThan(0.8);
+  });
+});
+
+describe('an ebb', () => {
+  it('takes off about as much as the link has lost', () => {
+    const windows = settled().play(15, { rate: 3.5 });
+    expect(windows[0]).toBeLessThan(0.8 * PIPE);
+    expect(Math.min(...windows)).toBeGreaterThan(0.55 * PIPE);
+  });
+
+  it('takes at most half for one bad round, and wins that back in a few', () => {
+    const link = settled();
+    expect(link.play(1, { rival: 500 })[0]).toBeGreaterThan(PIPE / 2);
+    expect(link.roundsTo(0.9 * PIPE, { rival: 0 })).toBeLessThanOrEqual(2);
+  });
+
+  it('deepens while the queue stays, even if that is hardly above the target', () => {
+    const link = new Link();
+    link.play(30);
+    link.play(1, { rival: 1 });
+    expect(link.play(13, { rival: 11 }).at(-1)).toBeLessThan(2);
+    expect(link.ebb.yielding).toBe(true);
+  });
+
+  it('does not leap back after a long one', () => {
+    const link = settled();
+    link.play(140, { rival: 100 });
+    expect(link.play(6, { rival: 0 }).at(-1)).toBeLessThan(8);
+  });
+
+  it('comes by itself every few seconds, so that a flow that came later sees the base', () => {
+    const link = settled();
+    const queues = Array.from({ length: 100 }, () => link.play(1) && link.queue);
+    expect(Math.min(...queues)).toBeLessThan(2.5);
+  });
+});
+
+describe('a trial', () => {
+  it('finds a longer route within a second', () => {
+    const link = settled();
+    link.play(14, { rtt: 70 });
+    expect(link.ebb.base).toBe(70);
+    expect(link.window).toBeGreaterThan(0.8 * 350);
+  });
+
+  it("is not fooled by a rival's flat queue, and gets rare", () => {
+    const link = settled();
+    link.play(200, { rival: 60 });
+    const windows = link.play(1000);
+    expect(link.ebb.base).toBe(40);
+    expect(trials(windows)).toBeGreaterThan(0);
+    expect(trials(windows)).toBeLessThan(10);
+    expect(Math.max(...windows)).toBeLessThan(0.3 * 500);
+  });
+
+  it('passes in the end where the longer route is slower too', () => {
+    const link = settled();
+    link.play(800, { rtt: 70, rate: 2.5 });
+    expect(link.ebb.base).toBe(70);
+  });
+
+  it('waits while the queue is rising', () => {
+    const link = settled();
+    const windows = Array.from({ length: 40 }, (_, round) => link.play(1, { rival: 60 + 10 * round })[0] ?? 0);
+    expect(Math.max(...windows.slice(10))).toBeLessThan(1.2);
+  });
+
+  it('comes late in a new download, which may have begun beside a rival, and soon after a silence', () => {
+    const [fresh, woken] = [new Link(), new Link()];
+    for (const link of [fresh, woken]) link.play(20);
+    woken.ebb.onIdle();
+    for (const link of [fresh, woken]) link.play(30, { rtt: 70 });
+    expect([fresh.ebb.base, woken.ebb.base]).toEqual([40, 70]);
+  });
+
+  it('comes later where others keep driving the window down', () => {
+    const link = settled();
+    for (let visit = 0; visit < 8; visit++) {
+      for (const rival of [50, 100, 150, 200]) link.play(1, { rival });
+      link.play(10, { rival: 0 });
+    }
+    link.play(14, { rtt: 70 });
+    expect(link.ebb.base).toBe(40);
+  });
+
+  it('ends at a loss', () => {
+    const link = settled();
+    while (link.ebb.phase !== 'trial') link.play(1, { rtt: 70 });
+    link.ebb.onCongestion(link.now);
+    expect(link.ebb.phase).not.toBe('trial');
+  });
+});
+
+describe('the start', () => {
+  it('finds the base of a link that the first window overfills', () => {
+    const link = new Link({ rate: 0.2 });
+    link.play(12);
+    expect(link.ebb.base).toBe(40);
+  });
+
+  it('steps back for a second when the base turns out to have been a queue', () => {
+    const link = new Link({ rival: 80 });
+    link.play(20);
+    const before = link.window;
+    expect(Math.max(...link.play(10, { rival: 50 }))).toBeLessThan(before / 5);
+  });
+
+  it("does not take the server's time for its first answer for such a queue", () => {
+    const link = new Link();
+    link.play(1, { rtt: 300 });
+    expect(link.roundsTo(PIPE / 2, { rtt: 40 })).toBeLessThan(8);
+  });
+});
+
+describe('loss', () => {
+  const lose = (link: Link, times: number) => {
+    for (let loss = 0; loss < times; loss++) {
+      link.play(3);
+      link.ebb.onCongestion(link.now);
+    }
+  };
+
+  it('halves the window, which a stray one gets back at once', () => {
+    const link = settled();
+    lose(link, 1);
+    expect(link.window).toBeLessThan(0.6 * PIPE);
+    expect(link.roundsTo(0.9 * PIPE)).toBeLessThanOrEqual(3);
+  });
+
+  it('is still stray when it comes every 10,000 segments', () => {
+    const link = settled();
+    for (let loss = 0; loss < 10; loss++) {
+      lose(link, 1);
+      expect(link.play(47)[3]).toBeGreaterThan(0.85 * PIPE);
+    }
+  });
+
+  it('halves what the sender uses, if that is less', () => {
+    const link = settled();
+    link.play(2, { supply: 100 });
+    lose(link, 1);
+    expect(link.window).toBeLessThan(70);
+  });
+
+  it('holds the window, and lowers the target, when it is frequent', () => {
+    const link = settled();
+    lose(link, 5);
+    const { window } = link;
+    expect(link.play(25).at(-1)).toBeLessThanOrEqual(window);
+    expect(link.ebb.target.value).toBeLessThan(5);
+    expect(link.roundsTo(0.8 * PIPE)).toBeLessThan(40);
+    link.play(3000);
+    expect(link.ebb.target.value).toBeGreaterThan(6.5);
+  });
+});
+
+describe('the target', () => {
+  const target = (settings: Partial<Link>) => settled(settings).ebb.target.value;
+
+  it.each([
+    [{ rtt: 10 }, 4.5],
+    [{ rtt: 24 }, 6],
+    [{ rtt: 200 }, 7],
+    [{ spread: 3 }, 7],
+    [{ spread: 8 }, 17],
+    [{ spread: 50 }, 27],
+    [{ rate: 0.1, rtt: 100 }, 11],
+  ])('on a link with %o is about %d ms', (settings, expected) => {
+    expect(Math.abs(target(settings) / expected - 1)).toBeLessThan(0.07);
+  });
+
+  it('is higher for a small window', () => {
+    expect(target({ rate: 0.25 }) / target({ rate: 25 })).toBeGreaterThan(1.05);
+  });
+
+  it("does not learn a rival's swings", () => {
+    const link = settled();
+    link.play(6, { rival: 100, spread: 40 });
+    expect(link.ebb.target.value).toBeLessThan(10);
+  });
+
+  it('keeps the noise that it knows while too few segments arrive to show it', () => {
+    const link = settled({ spread: 8 });
+    link.play(100, { supply: 2, spread: 0 });
+    expect(link.ebb.target.value).toBeGreaterThan(15);
+  });
+
+  it('takes a delay within the noise for an empty queue', () => {
+    const link = settled({ spread: 3 });
+    link.play(2, { supply: 100, rtt: 42 });
+    expect(link.ebb.queue).toBe(0);
+  });
+});

@@ -67,7 +67,8 @@ function compareBbr(links: readonly Link[]): void {
     const run = (...flows: FlowOptions[]) => simulate({ duration: 47_000, path, flows }).flows;
     const [ours, beside] = run({ sender, receiver: { background: true } }, rival);
     const [ordinary, alone] = run({ sender, stop: 23_000 }, { ...rival, start: 24_000 });
-    const rate = (flow: FlowResult | undefined, from: number, to: number) => meanOf(flow, (each) => each.rate, from, to);
+    const rate = (flow: FlowResult | undefined, from: number, to: number) =>
+      meanOf(flow, (each) => each.rate, from, to);
     const [kept, taken] = [rate(beside, 28_000, 41_000), rate(ours, 28_000, 41_000)];
     return [
       name,

@@ -32,6 +32,11 @@ export class BaseDelay {
     this.#minima[0] = Math.min(this.#minima[0] ?? Infinity, delay);
   }
 
+  /** The base has nearly been seen again, so it must not expire yet. */
+  confirm(now: number): void {
+    this.#minima[0] = this.at(now);
+  }
+
   /** The route has changed: measure afresh, from this delay. */
   restart(now: number, delay: number): void {
     this.#minima.fill(Infinity);

@@ -203,7 +203,7 @@ describe('RLWND', () => {
   });
 
   it.each(controllers)('with %o, does not take a pause of the sender for a queue', (options) => {
-    const grown = (wait: number) => new ScriptedSender({ options }).rounds(4).rounds(1, { wait }).rounds(6).receiver;
+    const grown = (wait: number) => new ScriptedSender({ options }).rounds(6).rounds(1, { wait }).rounds(6).receiver;
     expect(grown(500).rlwnd).toBeGreaterThan(grown(0).rlwnd / 8);
     expect(grown(500).info().queuingDelay).toBeLessThan(1);
   });

@@ -116,6 +116,7 @@ export class Ebb {
     if (!this.#starting && this.queue <= 2 * target.value) target.learnNoise(round);
     target.update(round, this.base, this.window, route.bestRate);
     this.#emptyRounds = this.queue < EMPTY * target.value ? this.#emptyRounds + 1 : 0;
+    if (this.#emptyRounds > 0) route.onEmpty(round.now);
     if (this.#emptyRounds > 0 || this.#lastEmpty > round.now) this.#lastEmpty = round.now;
   }
 
@@ -156,7 +157,7 @@ export class Ebb {
     if (ebb === undefined || this.queue >= ebb.until * target) return ebb !== undefined;
     this.#ebb = undefined;
     this.#regain = this.#losses.frequent ? 0 : REGAIN.part * ebb.from * 2 ** (-ebb.rounds / REGAIN.memory);
-    this.route.onDrained(this.window > AIM * ebb.from);
+    this.route.onDrained(this.window > AIM * ebb.from, ebb.rounds);
     return false;
   }
 

@@ -1,7 +1,7 @@
 /** A loss is half forgotten after this many segments. */
 const MEMORY = 1500;
 /** The rounds to wait, for the square of the losses remembered; and the most, which still lets us back in seconds. */
-const PAUSE = { rounds: 4, most: 40 };
+const PAUSE = { rounds: 8, most: 50 };
 
 /** Tells a radio's stray loss, which costs little, from the frequent ones of a policer, a short buffer or an AQM. */
 export class Losses {

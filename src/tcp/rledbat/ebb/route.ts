@@ -1,12 +1,13 @@
 import { BaseDelay } from '../base-delay.ts';
 import type { Round } from './round.ts';
 
+/** As in LEDBAT++. It matters only when a longer route is also slower, so that no trial can pass. */
+const BASE_HISTORY = 180_000;
 /** Rounds of ebbing before a trial: the least shows the first cut's effect, and the most keeps trials cheap. */
 const WAIT = { least: 3, most: 120 };
+const LONG_EBB = 20;
 /** A trial passes at this part of the best rate, which no rival would leave to us without a longer queue. */
 const OWNED = 0.8;
-/** A longer route may be slower too, so each trial that fails asks this much less of the next. */
-const RELENT = 0.9;
 /** The best rate is a mean over so many rounds, and is half forgotten after so many milliseconds' worth of data. */
 const BEST = { rounds: 4, memory: 30_000 };
 
@@ -18,8 +19,7 @@ export class Route {
   bestRate = 0;
   /** For display. The base leaves out what the way back has grown by. */
   leastRtt = Infinity;
-  /** Only a trial raises it. If it expired, it would creep up by whatever queue our own flows keep. */
-  readonly #base = new BaseDelay(Infinity);
+  readonly #base = new BaseDelay(BASE_HISTORY);
   #meanRate = 0;
   #wait = WAIT.most;
   /** The least delay of the rounds that we have waited. */
@@ -35,6 +35,11 @@ export class Route {
     this.leastRtt = Math.min(this.leastRtt, rtt);
   }
 
+  /** Without this the base would creep up, at each expiry, by the queue that still counts as empty. */
+  onEmpty(now: number): void {
+    this.#base.confirm(now);
+  }
+
   onRound({ rate, bytes }: Round): void {
     this.#meanRate += (rate - this.#meanRate) / BEST.rounds;
     const forgotten = bytes > 0 && this.bestRate > 0 ? bytes / (this.bestRate * BEST.memory) : 0;
@@ -42,8 +47,13 @@ export class Route {
   }
 
   /** A queue that a small cut drains was ours, and where that is usual, the next that stays is worth an early trial. */
-  onDrained(easily: boolean): void {
+  onDrained(easily: boolean, rounds: number): void {
+    const low = this.#low;
     this.#waitLonger(easily ? 1 / 4 : 1.5);
+    if (rounds < LONG_EBB) return;
+    // A rival seems to have left. If a little delay stays, the route has changed meanwhile.
+    this.#waited = this.#wait;
+    this.#low = low;
   }
 
   /** After a silence anything may have changed. */
@@ -73,7 +83,6 @@ export class Route {
   }
 
   onRival(): void {
-    this.bestRate *= RELENT;
     this.#waitLonger(4);
   }
 

@@ -3,11 +3,11 @@ import type { Round } from './round.ts';
 /** BBR adds a quarter of the RTT when it probes, and must push the queue past the target to be noticed. */
 const PART_OF_RTT = 1 / 4;
 /** Below the first, the noise of hosts would pass for a queue. Above the second, a steady link gains nothing. */
-const CALM = { least: 4.5, most: 7 };
+const CALM = { least: 4.5, most: 9 };
 /** Clocks tick in milliseconds and senders send in bursts, so even a steady link shows a spread of up to this. */
 const STEADY_SPREAD = 3;
 /** A link that sends in bursts needs twice its spread in reserve to stay busy, but others pay for it in every RTT. */
-const RESERVE = { spreads: 2, partOfRtt: 0.5, most: 30 };
+const RESERVE = { spreads: 2, partOfRtt: 0.45, most: 30 };
 /** The spread is averaged over this many rounds, of those with at least this many segments to show one. */
 const NOISE = { rounds: 16, segments: 8 };
 /** After frequent losses: under the 5 ms that CoDel allows, and doubling in this time. */

@@ -143,9 +143,11 @@ describe('a trial', () => {
     expect(Math.max(...windows)).toBeLessThan(0.3 * 500);
   });
 
-  it('passes in the end where the longer route is slower too', () => {
+  it('cannot pass where the longer route is slower too, so a base that is not seen expires', () => {
     const link = settled();
-    link.play(800, { rtt: 70, rate: 2.5 });
+    link.play(5000);
+    expect(link.ebb.base).toBe(40);
+    link.play(2700, { rtt: 70, rate: 2.5 });
     expect(link.ebb.base).toBe(70);
   });
 
@@ -240,7 +242,7 @@ describe('loss', () => {
     expect(link.ebb.target.value).toBeLessThan(5);
     expect(link.roundsTo(0.8 * PIPE)).toBeLessThan(40);
     link.play(3000);
-    expect(link.ebb.target.value).toBeGreaterThan(6.5);
+    expect(link.ebb.target.value).toBeGreaterThan(8);
   });
 });
 
@@ -250,9 +252,9 @@ describe('the target', () => {
   it.each([
     [{ rtt: 10 }, 4.5],
     [{ rtt: 24 }, 6],
-    [{ rtt: 200 }, 7],
-    [{ spread: 3 }, 7],
-    [{ spread: 8 }, 17],
+    [{ rtt: 200 }, 9],
+    [{ spread: 3 }, 9],
+    [{ spread: 8 }, 19],
     [{ spread: 50 }, 27],
     [{ rate: 0.1, rtt: 100 }, 11],
   ])('on a link with %o is about %d ms', (settings, expected) => {
@@ -266,13 +268,13 @@ describe('the target', () => {
   it("does not learn a rival's swings", () => {
     const link = settled();
     link.play(6, { rival: 100, spread: 40 });
-    expect(link.ebb.target.value).toBeLessThan(10);
+    expect(link.ebb.target.value).toBeLessThan(12);
   });
 
   it('keeps the noise that it knows while too few segments arrive to show it', () => {
     const link = settled({ spread: 8 });
     link.play(100, { supply: 2, spread: 0 });
-    expect(link.ebb.target.value).toBeGreaterThan(15);
+    expect(link.ebb.target.value).toBeGreaterThan(17);
   });
 
   it('takes a delay within the noise for an empty queue', () => {

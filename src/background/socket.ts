@@ -42,7 +42,9 @@ export function steer<S extends Socket>(socket: S, options: SteerOptions): Backg
     try {
       action();
     } catch (error) {
+      const failed = steering;
       steering = undefined;
+      if (failed) orWarn(() => failed.release());
       warn(NOT_GIVING_WAY, notGivingWay(`A socket cannot be steered: ${(error as Error).message}.`));
     }
   }

@@ -85,6 +85,11 @@ export class Steering implements GovernedPath {
     if (governor || this.#limit) this.#clamp(Math.min(window, this.#limit?.update(this.#info, unread) ?? Infinity));
   }
 
+  /** Lifts the clamp, for a socket that can be steered no longer. */
+  release(): void {
+    this.#clamp(MAX_WINDOW);
+  }
+
   info(): KernelInfo {
     const { mss, sack, timestamps, windowScaling, ecn, bytesReceived, rtt, minRtt } = this.#info;
     const background = this.#governor ? this.#background(this.#governor) : null;

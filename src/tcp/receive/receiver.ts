@@ -53,7 +53,7 @@ export class Receiver {
     if (now >= this.acks.deadline) this.acks.onTimer();
     if (this.rledbat && now >= this.rledbat.deadline) {
       this.rledbat.onTimer(now);
-      if (this.windowGrew) this.acks.due = true;
+      if (!this.stream.finReceived) this.acks.due = true;
     }
     if (now >= this.deadline) this.stream.pruneIfStuck(now);
   }

@@ -18,7 +18,8 @@ export class Trickle {
   onSent(now: number, edge: number, segments: number, round: number): void {
     if (edge > this.#edge && !this.#closed) this.#next = now + round / segments;
     this.#edge = edge;
-    this.update(now, segments);
+    // Only `update` opens it, since its caller then tells the sender.
+    this.#closed ||= segments < 1 && now < this.#next;
   }
 
   update(now: number, segments: number): void {

@@ -69,8 +69,11 @@ describe('a background download', { timeout }, () => {
     ['a policer', { policer: { rate: 10e6, burst: 100_000 } }],
     ['random loss', { loss: 0.005 }],
     ['a buffer of 1.5 ms', { buffer: 1.5 }],
-  ])('takes the lesser part behind %s, where only loss shows', (_name, fault) => {
-    expect(share(on({ ...LINK, ...fault }, 60, BACKGROUND, CUBIC), 10, 60)).toBeLessThan(0.26);
+  ])('takes less than LEDBAT++ behind %s, where only loss shows', (_name, fault) => {
+    const [ours = 1, published = 0] = [true, { strict: true }].map((background) =>
+      share(on({ ...LINK, ...fault }, 60, { receiver: { background } }, CUBIC), 10, 60),
+    );
+    expect(ours).toBeLessThan(published);
   });
 
   it.each([20, 200])('fetches responses %d ms apart from a sender without timestamps', (pause) => {

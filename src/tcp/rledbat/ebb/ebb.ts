@@ -5,7 +5,7 @@ import { Route } from './route.ts';
 import { Target } from './target.ts';
 
 /** In segments: what an ordinary sender starts with (RFC 6928). */
-const INITIAL_WINDOW = 10;
+export const INITIAL_WINDOW = 10;
 /** The queue to steer for, and one that counts as empty, as parts of the target. */
 const AIM = 0.6;
 const EMPTY = 0.3;
@@ -15,6 +15,8 @@ const LAG = 2;
 const EVEN_OUT = 0.12;
 /** Growth speeds up once the queue has stayed empty for most of BBR's cycle of 8 rounds, up to a half each round. */
 const BOOST = { after: 5, factor: 1.4, most: 0.5 };
+/** Where only loss shows a rival, growth in segments a round stays under half of CUBIC's least. */
+const LOSSY_STEP = 0.25;
 /** Cuts that have had no effect deepen from this part of the window, by this factor each round. */
 const FUTILE = { first: 1 / 8, factor: 2.5 };
 /** The part of the window that is won back at once after an ebb. It halves with so many rounds of ebbing. */
@@ -63,13 +65,17 @@ export class Ebb {
   }
 
   get yielding(): boolean {
-    return !this.#starting && this.window < Math.max(2 * this.#mss, (this.route.bestRate * this.base) / 4);
+    const isSmall = this.window < Math.max(2 * this.#mss, (this.route.bestRate * this.base) / 4);
+    return isSmall && !this.#starting && (this.#emptyRounds <= BOOST.after || this.#losses.frequent);
   }
 
+  /** After a silence only what is known of the path still holds. */
   onIdle(): void {
-    this.#starting = !this.yielding;
-    this.window = Math.min(this.window, INITIAL_WINDOW * this.#mss);
-    this.#regain = 0;
+    this.window = this.#lastWindow = INITIAL_WINDOW * this.#mss;
+    this.#starting = true;
+    this.#ebb = this.#beforeTrial = undefined;
+    this.#regain = this.#pause = 0;
+    this.#flight = this.#lastEmpty = Infinity;
     this.route.onIdle();
   }
 
@@ -111,7 +117,7 @@ export class Ebb {
     this.#flight = round.flight;
     this.#rounds++;
     this.#pause--;
-    this.#losses.onData(round.bytes / round.mss);
+    this.#losses.onRound(round.bytes / round.mss);
     route.onRound(round);
     if (!this.#starting && this.queue <= 2 * target.value) target.learnNoise(round);
     target.update(round, this.base, this.window, route.bestRate);
@@ -182,7 +188,7 @@ export class Ebb {
       this.#lastEmpty = round.now;
       this.#endTrial(this.window);
     } else if (this.#isUsed) {
-      this.window = Math.min((1 + BOOST.most) * this.window, this.route.bestRate * round.length + round.mss);
+      this.window = Math.min((1 + BOOST.most) * this.window, this.route.goal(round) * round.length + round.mss);
     }
   }
 
@@ -200,7 +206,7 @@ export class Ebb {
     if (step < 0) this.#cutTo(this.window + step);
     else if (this.#pause > 0) return;
     else if (this.#emptyRounds > 0 && this.window < this.#regain) this.window = Math.min(2 * this.window, this.#regain);
-    else if (this.#isUsed) this.window += step;
+    else if (this.#isUsed) this.window += this.#losses.frequent ? Math.min(step, LOSSY_STEP * mss) : step;
   }
 
   #cutTo(window: number): void {

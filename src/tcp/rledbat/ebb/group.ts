@@ -1,5 +1,5 @@
 import type { BackgroundInfo, DelaySample, GovernedPath, Governor, Phase } from '../types.ts';
-import { Ebb } from './ebb.ts';
+import { Ebb, INITIAL_WINDOW } from './ebb.ts';
 import { MIN_ROUND } from './round.ts';
 
 /** A connection that has missed this many turns no longer takes a share. */
@@ -32,7 +32,10 @@ export class Group {
   }
 
   shareOf(member: Member): number {
-    return this.ebb.window / (this.#members.size + (this.#members.has(member) ? 0 : 1));
+    const { size } = this.#members;
+    if (this.#members.has(member)) return this.ebb.window / size;
+    // The window may be hours old, and what is offered cannot be taken back.
+    return Math.min(this.ebb.window / (size + 1), INITIAL_WINDOW * this.mss);
   }
 
   onDelay(now: number, { rtt, oneWay, full }: DelaySample): void {
@@ -45,8 +48,10 @@ export class Group {
   }
 
   onData(now: number, member: Member): boolean {
-    if (now - this.#lastArrival > Math.max(MIN_IDLE, 4 * this.round)) {
+    if (now - this.#lastArrival > Math.max(MIN_IDLE, 4 * this.#turn)) {
       this.ebb.onIdle();
+      this.#members.clear();
+      member.bytes = 0;
       this.#start = now;
     }
     this.#lastArrival = now;
@@ -54,7 +59,11 @@ export class Group {
     this.#members.add(member);
     if (this.#rtt < Infinity) this.rtt = this.#rtt;
     // Segments come in trains, a round apart. Ending a little early keeps two trains from counting as one.
-    if (this.#samples === 0 || now - this.#start < 0.9 * this.round) return false;
+    if (now - this.#start < 0.9 * this.round) return false;
+    if (this.#samples === 0) {
+      this.#dropSilent(now);
+      return false;
+    }
     this.#endRound(now);
     return true;
   }
@@ -70,17 +79,26 @@ export class Group {
     this.#lastArrival += length;
   }
 
+  /** The time in which each connection gets at least a segment. */
+  get #turn(): number {
+    return this.round * Math.max(1, (this.#members.size * this.mss) / this.ebb.window);
+  }
+
+  #dropSilent(now: number): void {
+    const since = now - PATIENCE * this.#turn;
+    for (const member of this.#members) if (member.lastArrival < since) this.#members.delete(member);
+  }
+
   #endRound(now: number): void {
     const { rtt, round, mss } = this;
     const count = this.#members.size;
-    const turn = round * Math.max(1, (count * mss) / this.ebb.window);
     let [bytes, most] = [0, 0];
     for (const member of this.#members) {
       bytes += member.bytes;
       most = Math.max(most, member.bytes);
       member.bytes = 0;
-      if (now - member.lastArrival > PATIENCE * turn) this.#members.delete(member);
     }
+    this.#dropSilent(now);
     this.ebb.onRound({
       now,
       mss,

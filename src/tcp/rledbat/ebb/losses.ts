@@ -1,14 +1,14 @@
-/** A loss is half forgotten after this many segments. */
-const MEMORY = 1500;
+/** A loss is half forgotten after this many segments, or this many rounds. */
+const MEMORY = { segments: 1500, rounds: 300 };
 /** The rounds to wait, for the square of the losses remembered; and the most, which still lets us back in seconds. */
-const PAUSE = { rounds: 8, most: 50 };
+const PAUSE = { rounds: 4, most: 40 };
 
 /** Tells a radio's stray loss, which costs little, from the frequent ones of a policer, a short buffer or an AQM. */
 export class Losses {
   #remembered = 0;
 
-  onData(segments: number): void {
-    this.#remembered *= 2 ** (-segments / MEMORY);
+  onRound(segments: number): void {
+    this.#remembered *= 2 ** -Math.max(segments / MEMORY.segments, 1 / MEMORY.rounds);
   }
 
   /** Whether the latest loss followed others closely. */

@@ -61,21 +61,28 @@ export class Route {
     this.#waitLonger(0);
   }
 
+  /** The rate that a trial tries for. Fewer than four segments a round would prove nothing. */
+  goal({ mss, length }: Round): number {
+    return Math.max(this.bestRate, (4 * mss) / length);
+  }
+
   /** Call in each round of an ebb. True if it is time for a trial, and the delay is near its least. */
-  wantsTrial({ delay, rate }: Round, tolerance: number): boolean {
+  wantsTrial(round: Round, tolerance: number): boolean {
+    const { delay, rate } = round;
     if (this.#waited > 2 * this.#wait) this.#waitLonger(1);
     this.#low = Math.min(this.#low, delay);
-    return ++this.#waited >= this.#wait && rate < OWNED * this.bestRate && delay < this.#low + tolerance;
+    return ++this.#waited >= this.#wait && rate < OWNED * this.goal(round) && delay < this.#low + tolerance;
   }
 
   /** Call in each round of a trial. */
-  judge({ now, delay, rate }: Round, target: number, empty: number): 'rival' | 'route' | 'open' {
+  judge(round: Round, target: number, empty: number): 'rival' | 'route' | 'open' {
+    const { now, delay, rate } = round;
     this.#low = Math.min(this.#low, delay);
     if (delay > this.#low + target) {
       this.onRival();
       return 'rival';
     }
-    if (rate < OWNED * this.bestRate || delay > this.#low + empty) return 'open';
+    if (rate < OWNED * this.goal(round) || delay > this.#low + empty) return 'open';
     this.#base.restart(now, this.#low);
     this.leastRtt = Infinity;
     this.#waitLonger(1);

@@ -52,7 +52,9 @@ export class LedbatPlusPlus implements BackgroundController {
   #slowStart(now: number, bytes: number): void {
     const { queuingDelay, target, flightSize } = this.#path;
     const done = this.#ssthresh === Infinity ? queuingDelay > 0.75 * target : this.window >= this.#ssthresh;
-    if (done) this.#endSlowStart(now);
+    // A sender that has less to send than before would never reach ssthresh.
+    const stuck = this.window >= 2 * flightSize && queuingDelay > target;
+    if (done || stuck) this.#endSlowStart(now);
     else if (this.window < 2 * flightSize)
       this.window = Math.min(this.window + gain(this.#path) * bytes, this.#ssthresh);
   }

@@ -240,7 +240,8 @@ describe('loss', () => {
     const { window } = link;
     expect(link.play(25).at(-1)).toBeLessThanOrEqual(window);
     expect(link.ebb.target.value).toBeLessThan(5);
-    expect(link.roundsTo(0.8 * PIPE)).toBeLessThan(40);
+    expect(link.play(45).at(-1)).toBeLessThan(window + 10);
+    expect(link.roundsTo(0.8 * PIPE)).toBeLessThan(100);
     link.play(3000);
     expect(link.ebb.target.value).toBeGreaterThan(8);
   });

@@ -66,7 +66,8 @@ export function printTables(cases: readonly Case[], results: readonly Result[]):
       return runs.length === 0 ? [] : [[name, ...columns.map(cell)]];
     });
     const late = Math.max(...measured.map(({ lateness }) => lateness)).toFixed(1);
-    const title = `${table}: stack / kernel sockets, one figure where they agree; emulator at most ${late} ms late (p99)`;
+    const counts = new Set(measured.map(({ run }) => run)).size;
+    const title = `${table}, up to ${counts} runs: stack / kernel sockets, one figure where they agree; emulator at most ${late} ms late (p99)`;
     printTable(title, ['Link, sender', ...columns.map(([heading]) => heading)], rows);
   }
 }

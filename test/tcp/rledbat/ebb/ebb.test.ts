@@ -51,7 +51,7 @@ class Link {
 function settled(settings: Partial<Link> = {}): Link {
   const link = new Link(settings);
   link.play(400);
-  while (link.ebb.phase !== 'slowdown') link.play(1);
+  for (let left = 200; left > 0 && link.ebb.phase !== 'slowdown'; left--) link.play(1);
   link.play(20);
   return link;
 }
@@ -177,7 +177,7 @@ describe('a trial', () => {
 
   it('ends at a loss', () => {
     const link = settled();
-    while (link.ebb.phase !== 'trial') link.play(1, { rtt: 70 });
+    for (let left = 200; left > 0 && link.ebb.phase !== 'trial'; left--) link.play(1, { rtt: 70 });
     link.ebb.onCongestion(link.now);
     expect(link.ebb.phase).not.toBe('trial');
   });

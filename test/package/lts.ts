@@ -5,7 +5,8 @@ import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { CHECKOUT, sh, workFolder } from './run.ts';
 
-const FULL = ['test/net', 'test/kernel'];
+// The host's rules take long to try, and are the kernel's business whatever the release of Node.
+const FULL = ['test/net', 'test/kernel', '--exclude', 'test/kernel/rules/**'];
 const CONTRACT = ['--no-build', 'test/net/contract', 'test/net/clients', 'test/kernel/net/contract'];
 const { NODE_VERSION } = process.env;
 const runs = NODE_VERSION

@@ -2,8 +2,9 @@
 import assert from 'node:assert/strict';
 import { validateHeaderValue } from 'node:http';
 import { nameFromDisposition, nameFromUrl } from '../../../src/apps/download/file-name.ts';
-import { contentOf, validatorOf } from '../../../src/apps/download/ranges.ts';
+import { contentOf, validatorOf } from '../../../src/apps/download/identity.ts';
 import { formatResumeFile, parseResumeFile } from '../../../src/apps/download/resume-file.ts';
+import { Fields } from '../../../src/apps/http/fields.ts';
 
 const URL_TEXT = 'http://192.0.2.1/';
 
@@ -16,7 +17,9 @@ export function fuzz(data: Buffer): void {
   }
 
   const text = data.toString('latin1');
-  const content = contentOf(206, { 'content-range': text }, new URL(URL_TEXT));
+  const head = { version: '1.1', status: 206, reason: '', length: 'close' } as const;
+  const fields = new Fields([['Content-Range', text]]);
+  const content = contentOf({ ...head, fields, url: new URL(URL_TEXT) }, URL_TEXT);
   assert(content === undefined || (Number.isSafeInteger(content.start) && content.start >= 0));
   for (const name of [nameFromDisposition(text), nameFromUrl(new URL(URL_TEXT + text))]) {
     if (name === undefined) continue;

@@ -91,7 +91,7 @@ export class Connection implements Endpoints {
     const { buffer, scoreboard, congestion } = this.sender;
     if (this.isClosed) return 0;
     if (buffer.finished) throw new Error('A connection cannot be written to after shutdown.');
-    this.sender.checkIfAppLimited();
+    if (!buffer.wasRefused) this.sender.checkIfAppLimited();
     return buffer.write(data, start, scoreboard.nxt, congestion.cwnd);
   }
 

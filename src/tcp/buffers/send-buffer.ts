@@ -13,6 +13,8 @@ export class SendBuffer {
   finished = false;
   /** The user was refused, and waits to hear of room. */
   starved = false;
+  /** The last write was cut short, so the user has more, whether or not it has heard of room. */
+  wasRefused = false;
   /** Where the ring began when the pool had no memory for it. Only an ACK makes room then. */
   #refusedAt = -1;
   readonly #ring: ByteRing;
@@ -39,7 +41,7 @@ export class SendBuffer {
     const offered = data.length - from;
     const length = Math.min(offered, this.#room(sndNxt, cwnd));
     const count = length > 0 ? this.#ring.write(this.end, data, from, length) : 0;
-    this.starved = count < offered;
+    this.starved = this.wasRefused = count < offered;
     this.#refusedAt = count < length ? this.#ring.start : -1;
     return count;
   }

@@ -51,6 +51,9 @@ export class Congestion implements CongestionWindow {
   readonly #slowStart: SlowStart | undefined;
   /** windowEnd (RFC 9406 §4.2). */
   #roundEnd = 0;
+  #roundMinRtt = Infinity;
+  /** The least queuing delay of the last round. SRTT would not do: it takes the peer's delayed ACKs for a queue. */
+  #standingQueue = 0;
   /** Over the flight that ends at `#usageEnd`: whether cwnd stopped the sender, and the most that was in flight. */
   #filled = false;
   #peakInflight = 0;
@@ -88,7 +91,12 @@ export class Congestion implements CongestionWindow {
 
   /** Whether Reno or CUBIC is paced and keeps a queue standing, so that a short wait costs it nothing. */
   get keepsQueue(): boolean {
-    return this.#paced && !!this.#slowStart && this.cwnd >= this.ssthresh && this.srtt - this.minRtt >= STANDING_QUEUE;
+    return this.#paced && !!this.#slowStart && this.cwnd >= this.ssthresh && this.#standingQueue >= STANDING_QUEUE;
+  }
+
+  /** BBR sends no bursts (draft-ietf-ccwg-bbr §5.6.2), but for the initial window, as in Linux. */
+  get pacesSmoothly(): boolean {
+    return !!this.bbr && this.sampler?.delivered !== 0;
   }
 
   start(smss: number, segments: number, setup: BbrSetup): void {
@@ -141,7 +149,8 @@ export class Congestion implements CongestionWindow {
     // Slow start doubles cwnd within a round, so half of it in use is enough.
     sample.cwndLimited = this.#filled || (this.cwnd < this.ssthresh && this.cwnd < 2 * this.#peakInflight);
     if (this.#filled) this.#clockedAt = now;
-    if (sample.newRound) this.#roundEnd = sndNxt;
+    if (rtt >= 0) this.#roundMinRtt = Math.min(this.#roundMinRtt, rtt);
+    if (sample.newRound) this.#startRound(sndNxt);
     this.controller?.onAck(this, sample);
     this.setCwnd(this.cwnd);
   }
@@ -169,6 +178,12 @@ export class Congestion implements CongestionWindow {
     if (idle <= this.#rtt.rto) return;
     this.ssthresh = Math.max(this.ssthresh, 0.75 * this.cwnd);
     this.cwnd = Math.min(this.cwnd, this.#restartSegments * this.smss);
+  }
+
+  #startRound(sndNxt: number): void {
+    if (this.#roundMinRtt < Infinity) this.#standingQueue = this.#roundMinRtt - this.minRtt;
+    this.#roundMinRtt = Infinity;
+    this.#roundEnd = sndNxt;
   }
 }
 

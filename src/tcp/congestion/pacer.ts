@@ -1,5 +1,7 @@
 /** One burst holds this many milliseconds of data, so that offload does not flood a slow path. */
 const BURST_TIME = 1;
+/** In segments. */
+const LEAST_BURST = 2;
 /** Timers tick in whole milliseconds and come late; credit for this long keeps the rate all the same. */
 const CREDIT_TIME = 2.5;
 /** Segments that may always go back to back, as an initial window does. */
@@ -18,6 +20,8 @@ export class Pacer {
   #lateAt = -Infinity;
   #slack = 0;
   #heldUntil = 0;
+  /** The pacer ended the last turn, and not a window or the program. */
+  #wasWaiting = false;
 
   /**
    * Begins a turn of sending. Returns whether it comes so late that the path has gone short.
@@ -26,6 +30,7 @@ export class Pacer {
   wake(now: number): boolean {
     const { deadline } = this;
     const late = now - deadline;
+    this.#wasWaiting = deadline < Infinity;
     this.deadline = Infinity;
     if (late <= CREDIT_TIME) {
       if (now - this.#lateAt > BUSY_TIME) this.#slack = 0;
@@ -36,8 +41,11 @@ export class Pacer {
     return late > CREDIT_TIME + this.#slack;
   }
 
-  /** The bytes that may go in one burst now: a whole number of segments. */
-  allowance(now: number, rate: number, smss: number): number {
+  /**
+   * The bytes that may go in one burst now: a whole number of segments.
+   * @param smooth Time in which there was nothing to pace earns no train of segments.
+   */
+  allowance(now: number, rate: number, smss: number, smooth: boolean): number {
     if (now < this.#heldUntil) {
       this.deadline = this.#heldUntil;
       return 0;
@@ -46,10 +54,11 @@ export class Pacer {
       this.#tokens = Infinity;
       return Infinity;
     }
-    const capacity = Math.max(CREDIT_SEGMENTS * smss, (CREDIT_TIME + this.#slack) * rate);
+    const segments = smooth && !this.#wasWaiting ? LEAST_BURST : CREDIT_SEGMENTS;
+    const capacity = Math.max(segments * smss, (CREDIT_TIME + this.#slack) * rate);
     this.#tokens = Math.min(capacity, this.#tokens + Math.max(0, now - this.#filledAt) * rate);
     this.#filledAt = now;
-    if (this.#tokens > 0) return Math.max(2, Math.floor((BURST_TIME * rate) / smss)) * smss;
+    if (this.#tokens > 0) return Math.max(LEAST_BURST, Math.floor((BURST_TIME * rate) / smss)) * smss;
     this.deadline = now + (smss - this.#tokens) / rate;
     return 0;
   }

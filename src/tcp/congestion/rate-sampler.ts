@@ -7,6 +7,8 @@ export class Sample implements RateSample {
   delivered = 0;
   interval = 0;
   isAppLimited = false;
+  /** The process was paused for so much of the interval that the rate says little of the path. */
+  spansPause = false;
   txInFlight = 0;
   lost = 0;
   /** -1 if the ACK names no data, as a duplicate ACK without SACK does. */
@@ -27,6 +29,12 @@ export class RateSampler {
   lost = 0;
   #deliveredTime = 0;
   #firstSendTime = 0;
+  /**
+   * How long all that was sent would have taken at the pacing rate. The send rate is what bounds a sample when ACKs
+   * bunch (§4.1.1.2.4), so the pacer's catching up after a late timer must not count as a higher one.
+   */
+  #pacedTime = 0;
+  #firstPacedTime = 0;
   /** C.app_limited. */
   #appLimited = 0;
   /** The last range sent of those that the current ACK delivers, and how far it does. */
@@ -42,14 +50,24 @@ export class RateSampler {
     this.#appLimited = Math.max(this.delivered + inflight, 1);
   }
 
-  /** OnPacketSent (§4.1.2.2). @param inflight With this range. @param alone Nothing else is outstanding. */
-  onSent(range: Range, inflight: number, alone: boolean): void {
-    if (alone) this.#firstSendTime = this.#deliveredTime = range.sentAt;
+  /**
+   * OnPacketSent (§4.1.2.2).
+   * @param inflight With this range.
+   * @param alone Nothing else is outstanding.
+   */
+  onSent(range: Range, inflight: number, alone: boolean, pacingRate = Infinity): void {
+    if (alone) {
+      this.#firstSendTime = this.#deliveredTime = range.sentAt;
+      this.#firstPacedTime = this.#pacedTime;
+    }
+    this.#pacedTime += range.length / pacingRate;
     range.sendState = {
       delivered: this.delivered,
       lost: this.lost,
       deliveredTime: this.#deliveredTime,
       firstSendTime: this.#firstSendTime,
+      pacedTime: this.#pacedTime,
+      firstPacedTime: this.#firstPacedTime,
       isAppLimited: this.isAppLimited,
       txInFlight: inflight,
       end: range.end,
@@ -63,14 +81,13 @@ export class RateSampler {
     this.#newestEnd = end;
   }
 
-  /** GenerateRateSample (§4.1.2.3), or undefined if the ACK delivers nothing. */
+  /** GenerateRateSample (§4.1.2.3), once `delivered` counts the ACK. Undefined if it delivers nothing. */
   generate(now: number, newlyAcked: number, rtt: number, inflight: number, minRtt: number): Sample | undefined {
     const rs = this.sample;
     const range = this.#newest;
     const packet = range?.sendState;
     this.#newest = undefined;
     if (newlyAcked === 0) return undefined;
-    this.delivered += newlyAcked;
     this.#deliveredTime = now;
     if (this.delivered > this.#appLimited) this.#appLimited = 0;
 
@@ -84,12 +101,14 @@ export class RateSampler {
       return rs;
     }
     this.#firstSendTime = range.sentAt;
+    this.#firstPacedTime = packet.pacedTime;
     rs.priorDelivered = packet.delivered;
     rs.isAppLimited = packet.isAppLimited;
     rs.txInFlight = txInFlight(packet, this.#newestEnd);
     rs.lost = this.lost - packet.lost;
     rs.delivered = this.delivered - packet.delivered;
-    rs.interval = Math.max(range.sentAt - packet.firstSendTime, now - packet.deliveredTime);
+    const sendElapsed = Math.max(range.sentAt - packet.firstSendTime, packet.pacedTime - packet.firstPacedTime);
+    rs.interval = Math.max(sendElapsed, now - packet.deliveredTime);
     // A shorter interval comes from taking the ACK of an original for that of its retransmission.
     rs.deliveryRate = rs.interval >= minRtt && rs.interval > 0 ? rs.delivered / rs.interval : 0;
     return rs;

@@ -21,7 +21,7 @@ class AckReader implements DeliveryListener {
     feedback.duplicate =
       ack === scoreboard.una && segment.length === 0 && segment.window << window.scale === window.size;
     feedback.hasSack = connection.sack && segment.sackBlocks > 0;
-    feedback.ece = connection.ecn && segment.has(ECE);
+    feedback.ece = segment.has(ECE) && connection.sender.usesEcn;
 
     this.#detector = recovery.detector;
     this.#sampler = congestion.sampler;

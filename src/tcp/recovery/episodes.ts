@@ -42,7 +42,7 @@ export class Episodes {
     if (this.kind === 'ecn') {
       // This window has had its reduction (RFC 3168 §6.1.2), which goes on.
       this.#traceEnd();
-      this.#begin('fast', now);
+      this.#begin('fast');
       return true;
     }
     this.#reduce('fast', now, feedback?.acked ?? 0);
@@ -124,14 +124,14 @@ export class Episodes {
     const cause = kind === 'timeout' || kind === 'ecn' ? kind : 'loss';
     congestion.reduce(now, cause, this.#scoreboard.flightSize + newlyAcked);
     this.cwrPending = this.#connection.ecn;
-    this.#begin(kind, now);
+    this.#begin(kind);
   }
 
-  #begin(kind: EpisodeKind, now: number): void {
+  #begin(kind: EpisodeKind): void {
     const connection = this.#connection;
     const { cwnd, bbr } = this.#congestion;
     const ssthresh = bbr ? cwnd : this.#congestion.ssthresh;
-    bbr?.onEpisodeStart(kind, now);
+    bbr?.onEpisodeStart(kind);
     this.kind = kind;
     this.recoveryPoint = this.#scoreboard.nxt;
     this.#startOrder = this.#scoreboard.transmissions;

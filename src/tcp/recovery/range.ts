@@ -6,6 +6,9 @@ export interface SendState {
   readonly lost: number;
   readonly deliveredTime: number;
   readonly firstSendTime: number;
+  /** The send time and the first send time, on a clock that runs only as the pacing rate lets data out. */
+  readonly pacedTime: number;
+  readonly firstPacedTime: number;
   readonly isAppLimited: boolean;
   readonly txInFlight: number;
   /** Where the transmission ended, since its range may be split. */

@@ -1,5 +1,5 @@
 import type { Congestion } from '../congestion/congestion.ts';
-import type { RateSampler } from '../congestion/rate-sampler.ts';
+import type { RateSampler, Sample } from '../congestion/rate-sampler.ts';
 import type { Connection } from '../connection.ts';
 import type { UndoReason } from '../events.ts';
 import type { RttEstimator } from '../send/rtt.ts';
@@ -16,6 +16,8 @@ import { TailLossProbe } from './tlp.ts';
 
 /** The least wait before believing that the peer has reneged, as in Linux. */
 const RENEGING_DELAY = 10;
+/** A pause for this share of a sample's interval can hide the growth that BBR looks for. */
+const PAUSED_SHARE = 0.25;
 
 /** Loss recovery: runs detection, the congestion response and the timers in the right order, and says what may go. */
 export class Recovery {
@@ -103,9 +105,8 @@ export class Recovery {
     const lossRemains = ended && scoreboard.highestLoss > scoreboard.una;
     if (newLoss || lossRemains) this.#onLoss(now, feedback);
     else if (repaired) episodes.onRepairedByProbe(feedback);
-    this.#sampleLosses(now);
-    const { sampler, bbr, minRtt } = this.#congestion;
-    const rs = sampler?.generate(now, feedback.delivered, rtt, this.inflight, minRtt);
+    const { sampler, bbr } = this.#congestion;
+    const rs = sampler && this.#sampleAck(sampler, feedback, rtt);
     if (feedback.ece) episodes.onEcnEcho(feedback);
 
     if (bbr) {
@@ -175,8 +176,25 @@ export class Recovery {
   #sampleSent(sampler: RateSampler, range: Range, now: number): void {
     // Not "inflight is 0": data that was only thought lost may yet be acknowledged, and would inflate the sample.
     const alone = !range.retransmitted && range === this.#scoreboard.first;
-    if (alone) this.#congestion.bbr?.onRestart(now);
-    sampler.onSent(range, this.inflight, alone);
+    const { bbr } = this.#congestion;
+    if (alone) bbr?.onRestart(now);
+    sampler.onSent(range, this.inflight, alone, bbr?.pacingRate);
+  }
+
+  #sampleAck(sampler: RateSampler, feedback: Feedback, rtt: number): Sample | undefined {
+    const { now, delivered } = feedback;
+    const { sack, context } = this.#connection;
+    const { bbr, minRtt } = this.#congestion;
+    // First, so that the round which a loss starts does not end with this very ACK.
+    sampler.delivered += delivered;
+    this.#sampleLosses(now);
+    const rs = sampler.generate(now, delivered, rtt, this.inflight, minRtt);
+    if (!rs) return undefined;
+    // Without SACK, filling a hole acknowledges what arrived over many round trips (draft-ietf-ccwg-bbr §4.1.3.5).
+    if (!sack && feedback.deliversRetransmission) rs.deliveryRate = Math.min(rs.deliveryRate, bbr?.bw ?? Infinity);
+    const paused = Math.min(context.stallLength, context.lastStall - (now - rs.interval));
+    rs.spansPause = paused > PAUSED_SHARE * rs.interval;
+    return rs;
   }
 
   /** After the episode has begun, so that an undo returns to the state before these losses. */
@@ -232,7 +250,7 @@ export class Recovery {
     } else if (verdict === 'spurious' && episodes.undo) {
       this.#undo('f-rto');
     } else if (verdict !== 'wait') {
-      if (inStep3) congestion.setCwnd(3 * congestion.smss);
+      if (inStep3 && !congestion.bbr) congestion.setCwnd(3 * congestion.smss);
       episodes.frto = undefined;
     }
   }

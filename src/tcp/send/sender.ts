@@ -82,6 +82,11 @@ export class Sender {
     return this.buffer.hasRoomAgain(this.scoreboard.nxt, this.congestion.cwnd);
   }
 
+  /** BBR has no response to marks, so it must not invite them (draft-ietf-ccwg-bbr §3.7). */
+  get usesEcn(): boolean {
+    return this.#connection.ecn && !this.congestion.bbr;
+  }
+
   get deadline(): number {
     return Math.min(this.recovery.deadline, this.transmitter.deadline, this.#persistAt, this.#giveUpAt);
   }

@@ -162,7 +162,7 @@ export class Transmitter {
     const { smss } = congestion;
     const most = Math.max(smss, MAX_BURST - (MAX_BURST % smss));
     const rate = congestion.sendingRate(now, scoreboard.flightSize);
-    return Math.min(most, this.#pacer.allowance(now, rate, smss));
+    return Math.min(most, this.#pacer.allowance(now, rate, smss, congestion.pacesSmoothly));
   }
 
   /** Sends the next data as one oversized segment, if the search wants one and it is safe to (RFC 4821 §7.4). */
@@ -220,7 +220,7 @@ export class Transmitter {
       if (length > range.segmentSize) segment.segmentSize = range.segmentSize;
     }
     // RFC 3168 §6.1.2 and §6.1.5: new data alone is ECN-capable, and carries CWR.
-    if (connection.ecn && length > 0 && !range.retransmitted) {
+    if (this.#sender.usesEcn && length > 0 && !range.retransmitted) {
       segment.ecn = ECT0;
       if (recovery.episodes.cwrPending) segment.flags |= CWR;
       recovery.episodes.cwrPending = false;

@@ -4,7 +4,7 @@ import { Bbr } from '../../../src/tcp/congestion/bbr/bbr.ts';
 import { MaxFilter } from '../../../src/tcp/congestion/bbr/max-filter.ts';
 import { RateSampler } from '../../../src/tcp/congestion/rate-sampler.ts';
 import { Range } from '../../../src/tcp/recovery/range.ts';
-import { established, MSS, RTT } from '../script.ts';
+import { connecting, established, MSS, RTT } from '../script.ts';
 
 // The numbers in the names are those of the test cases in Appendix A of draft-ietf-ccwg-bbr-07.
 
@@ -59,7 +59,7 @@ class Flow {
   lose(segments: number, txInFlight = BDP): this {
     const ranges = Array.from({ length: segments }, () => new Range(0, MSS, MSS, this.now, 1));
     for (const range of ranges) this.sampler.onSent(range, txInFlight, false);
-    this.bbr.onEpisodeStart('fast', this.now);
+    this.bbr.onEpisodeStart('fast');
     for (const range of ranges) {
       this.sampler.lost += MSS;
       this.bbr.onLost(range, this.now);
@@ -90,6 +90,14 @@ describe('Startup and Drain', () => {
     expect(flow.gain).toBeCloseTo(0.5);
     expect(flow.round(QUEUED).bbr.state).toBe('Drain');
     expect(flow.round().bbr.state).toBe('ProbeBW_CRUISE');
+  });
+
+  it('sees growth in any sample of a round, and not only in the first', () => {
+    const flow = new Flow();
+    for (let round = 0; round < 10; round++) {
+      flow.round({ deliveryRate: 1 }).round({ priorDelivered: -1, deliveryRate: 10 * 1.3 ** round });
+    }
+    expect(flow.bbr.state).toBe('Startup');
   });
 
   it('gives up draining after three whole rounds (A.4)', () => {
@@ -136,6 +144,11 @@ describe('ProbeBW', () => {
     expect(flow.round().c.cwnd / BDP).toBeCloseTo(0.85 * 1.49, 2);
   });
 
+  it('ends no probe for one lost segment, however small the flight', () => {
+    const after = (segments) => probing().lose(segments, 20 * MSS).bbr.state;
+    expect([after(1), after(2)]).toEqual(['ProbeBW_UP', 'ProbeBW_DOWN']);
+  });
+
   it('next probes only up to that flight, and goes further at once if that was safe (§5.3.3.6)', () => {
     const flow = probing()
       .lose(4, 1.5 * BDP)
@@ -179,13 +192,6 @@ describe('ProbeBW', () => {
     expect(flow.c.cwnd).toBe(2 * BDP + 10 * MSS);
     expect(flow.round({ newlyAcked: 40 * MSS }).c.cwnd).toBe(2 * BDP + 40 * MSS);
   });
-
-  it('ends a probe at an ECN mark', () => {
-    const flow = probing();
-    flow.bbr.onEpisodeStart('ecn', flow.now);
-    expect(flow.bbr.state).toBe('ProbeBW_DOWN');
-    expect(flow.round().c.cwnd).toBe(BDP);
-  });
 });
 
 describe('ProbeRTT', () => {
@@ -205,7 +211,7 @@ describe('ProbeRTT', () => {
     flow.sampler.markAppLimited(0);
     flow.bbr.onRestart(flow.now);
     expect(flow.gain).toBeCloseTo(1);
-    expect(flow.round().round().bbr.state).not.toBe('ProbeRTT');
+    expect(flow.round({ rtt: -1 }).round().round().bbr.state).not.toBe('ProbeRTT');
   });
 });
 
@@ -218,6 +224,20 @@ describe('undo (A.18)', () => {
     flow.bbr.onUndo();
     expect(flow.bbr.state).toBe('ProbeBW_REFILL');
     expect(flow.round().c.cwnd).toBeGreaterThan(2 * BDP);
+  });
+
+  it('restores the pacing rate at once', () => {
+    const flow = cruising().round({ deliveryRate: 1 }).lose(1).round({ deliveryRate: 1 });
+    expect(flow.gain).toBeCloseTo(0.7);
+    flow.bbr.onUndo();
+    expect(flow.gain).toBeCloseTo(1);
+  });
+
+  it('keeps to the window of ProbeRTT', () => {
+    const flow = cruising().lose(1).until('ProbeRTT');
+    flow.bbr.onUndo();
+    flow.bbr.onEpisodeEnd();
+    expect(flow.c.cwnd).toBe(BDP / 2);
   });
 
   it('returns to Startup', () => {
@@ -249,6 +269,75 @@ describe('in a connection', () => {
     const s = sent({ tailLossProbe: false }).wait(300).expectData('R0');
     expect(s.info.cwnd).toBe(MSS);
     expect(s.wait(RTT).ack(10).info.cwnd).toBeGreaterThanOrEqual(10 * MSS);
+  });
+
+  it('keeps its window when F-RTO finds that a timeout was real', () => {
+    const s = sent({ tailLossProbe: false })
+      .write(50 * MSS)
+      .wait(300);
+    s.wait(RTT)
+      .ack(1)
+      .wait(RTT)
+      .ack(1, [[10, 11]]);
+    expect(s.info).toMatchObject({ timeouts: 1, undos: 0 });
+    expect(s.info.cwnd).toBeGreaterThanOrEqual(4 * MSS);
+  });
+
+  it('stays in Startup until it has been in recovery for a round (§5.3.1.3)', () => {
+    const s = established({ congestionControl: 'bbr', initialWindow: 20 });
+    for (let segment = 0; segment < 20; segment++) s.write(MSS).wait(2);
+    s.wait(RTT).ack(0, [[10, 19]]);
+    expect(s.info).toMatchObject({ fastRecoveries: 1, bbr: { state: 'Startup' } });
+  });
+
+  it('raises no estimate by the ACK that fills a hole without SACK (§4.1.3.5)', () => {
+    const s = sent({ peer: '' }).ack(0).ack(0).ack(0).expectData('R0');
+    expect(s.wait(RTT).ack(10).info.bbr.bandwidth).toBe(0);
+  });
+
+  it('sends nothing as ECN-capable and ignores ECE, but echoes marks (§3.7)', () => {
+    const s = established({ congestionControl: 'bbr', ecn: true }).write(10).expect('P. 1:11 notEct');
+    s.inject('E. 1:1001 ack 11 ce').expect('E.');
+    expect(s.info.ecnReductions).toBe(0);
+  });
+
+  it('sets its pacing rate by the first RTT sample, if the handshake gave none (§5.6.2)', () => {
+    const s = connecting({ congestionControl: 'bbr' }).wait(1000 + RTT);
+    s.inject(`S. 0 ack 1 mss ${MSS} sackOK`).write(MSS);
+    const { cwnd } = s.info;
+    expect(s.wait(RTT).ack(1).info.bbr.pacingRate / 8000).toBeCloseTo((2.77 * cwnd) / RTT, 0);
+  });
+
+  it('restarts from idle with no burst (§5.6.2)', () => {
+    expect(
+      sent()
+        .ack(10)
+        .wait(5000)
+        .write(10 * MSS)
+        .data(),
+    ).toHaveLength(2);
+  });
+
+  it('is not application-limited while the program waits for room', () => {
+    const s = connecting({ congestionControl: 'bbr', initialWindow: 200 }).wait(1);
+    s.inject(`S. 0 ack 1 mss ${MSS} sackOK wscale 7`)
+      .ack(0)
+      .write(2000 * MSS);
+    expect(s.wait(1).ack(200).connection.sender.congestion.sampler.isAppLimited).toBe(false);
+  });
+
+  it.each([
+    [0, true],
+    [RTT / 2, false],
+  ])('with a pause of %d ms in each round, takes a level rate for a full pipe: %s', (pause, full) => {
+    const s = sent()
+      .inject(`. ack 1 win ${10 * MSS}`)
+      .write(100 * MSS);
+    for (let round = 1; round < 8; round++) {
+      if (pause > 0) s.bare.host.noteStall(pause);
+      s.ack(10 * round, [], `win ${10 * MSS}`).wait(RTT + 50);
+    }
+    expect(s.info.bbr.state !== 'Startup').toBe(full);
   });
 
   it('keeps its window through idle time (§5.4.2)', () => {
@@ -289,6 +378,15 @@ describe('in the simulator', () => {
     expect(Math.min(...rates([BBR, BBR, BBR]))).toBeGreaterThan(2.3e6);
     expect(Math.min(...rates([BBR, {}]))).toBeGreaterThan(2.5e6);
   });
+});
+
+it('a burst that is acknowledged at once shows no rate above the pacing rate (§4.1.1.2.4)', () => {
+  const sampler = new RateSampler();
+  const burst = new Range(0, 2 * BDP, MSS, 0, 1);
+  sampler.onSent(burst, burst.length, true, BW);
+  sampler.onDelivered(burst, burst.end);
+  sampler.delivered += burst.length;
+  expect(sampler.generate(RTT, burst.length, RTT, 0, RTT).deliveryRate).toBe(BW);
 });
 
 it('the max filter forgets a value when its time has passed', () => {

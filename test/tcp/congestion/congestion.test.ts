@@ -306,6 +306,11 @@ describe('pacing', () => {
     expect(s.wait(1).data()).toHaveLength(2 - atOnce);
   });
 
+  it('takes no delayed ACK for a queue, and so does not overflow a buffer of two packets', () => {
+    const { flows } = simulate({ duration: 10_000, path: { rate: 20e6, rtt: 40, buffer: 1.5 }, flows: [{}] });
+    expect(flows[0].goodput).toBeGreaterThan(10e6);
+  });
+
   it('leaves the first rounds to the ACK clock, unless HyStart++ is strict', () => {
     const answer = (hystart) => {
       const s = bulk({ pacing: true, hystart });

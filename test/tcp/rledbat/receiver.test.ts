@@ -293,4 +293,17 @@ describe('options', () => {
   ])('%o aims for %d ms', (options, target) => {
     expect(warm({ options }).receiver.info().target).toBeCloseTo(target);
   });
+
+  it('follows the TCP option strict, unless the choice of background has its own', () => {
+    const target = (setup, later?) => {
+      const s = established({ peer: 'sackOK timestamps', ...setup });
+      if (later) s.connection.setBackground(later);
+      return s.info.background.target;
+    };
+    const usual = target({ background: true });
+    expect(usual).not.toBe(60);
+    expect(target({ strict: true, background: true })).toBe(60);
+    expect(target({ strict: true }, true)).toBe(60);
+    expect(target({ strict: true, background: { strict: false } })).toBe(usual);
+  });
 });

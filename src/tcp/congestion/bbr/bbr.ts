@@ -40,6 +40,7 @@ export class Bbr {
   readonly #probeBw: ProbeBw;
   readonly #probeRtt: ProbeRtt;
   readonly #undo = { bwShortterm: 0, inflightShortterm: 0, inflightLongterm: 0 };
+  #hasSeenRtt = false;
 
   /** OnInit (§5.2.1). cwnd is the initial window. */
   constructor(c: Transport, sampler: RateSampler, { now, sack, random }: BbrSetup) {
@@ -49,11 +50,15 @@ export class Bbr {
     this.#startup = new Startup(bbr, this.#signals);
     this.#probeBw = new ProbeBw(bbr, this.#signals, this.#fullPipe, random);
     this.#probeRtt = new ProbeRtt(bbr, this.#probeBw, now);
-    bbr.pacingRate = (GAINS.Startup.pacing * c.cwnd) / (c.srtt || 1);
+    this.#initPacingRate();
   }
 
   get state(): BbrState {
     return this.#model.state;
+  }
+
+  get bw(): number {
+    return this.#model.bw;
   }
 
   get pacingRate(): number {
@@ -69,26 +74,22 @@ export class Bbr {
   onAck(rs: Sample): void {
     const bbr = this.#model;
     const signals = this.#signals;
+    if (!this.#hasSeenRtt) this.#initPacingRate();
     signals.updateLatestDeliverySignals(rs);
     bbr.updateRound(rs);
     bbr.updateMaxBw(rs);
     signals.adaptLowerBoundsFromCongestion();
     bbr.updateAckAggregation(rs);
-    if (bbr.roundStart) {
-      this.#probeBw.onRound();
-      this.#fullPipe.onRound(rs);
-      bbr.fullBwReached ||= this.#fullPipe.fullBwNow;
-    }
+    if (bbr.roundStart) this.#probeBw.onRound();
+    this.#fullPipe.check(rs, bbr.roundStart);
+    bbr.fullBwReached ||= this.#fullPipe.fullBwNow;
     this.#startup.checkStartupDone(rs);
     if (this.#startup.isDrainDone(rs)) this.#probeBw.startDown(rs.now);
     this.#probeBw.updateCyclePhase(rs);
     this.#probeRtt.updateMinRtt(rs);
     this.#probeRtt.check(rs);
     signals.advanceLatestDeliverySignals(rs);
-    bbr.bw = Math.min(bbr.maxBw, bbr.bwShortterm);
-
-    this.#setPacingRateWithGain(GAINS[bbr.state].pacing);
-    this.#setCwnd(rs);
+    this.#updateControlParameters(rs.newlyAcked);
   }
 
   /** HandleRestartFromIdle (§5.4.1): data goes out, and nothing else is outstanding. */
@@ -111,9 +112,8 @@ export class Bbr {
     this.#probeBw.handleInflightTooHigh(inflightAtLoss(length, inflight, lost), packet.isAppLimited, now);
   }
 
-  onEpisodeStart(kind: EpisodeKind, now: number): void {
-    if (kind === 'ecn') this.#onMark(now);
-    else if (kind === 'probe') this.#signals.noteLoss();
+  onEpisodeStart(kind: EpisodeKind): void {
+    if (kind === 'probe') this.#signals.noteLoss();
     else this.#onEnterRecovery();
   }
 
@@ -129,6 +129,7 @@ export class Bbr {
     const bbr = this.#model;
     const undo = this.#undo;
     bbr.restoreCwnd();
+    bbr.inLossRecovery = false;
     this.#signals.forgetLoss();
     this.#fullPipe.reset();
     bbr.bwShortterm = Math.max(bbr.bwShortterm, undo.bwShortterm);
@@ -141,6 +142,8 @@ export class Bbr {
       this.#probeBw.startRefill();
     }
     bbr.undoState = undefined;
+    // A D-SACK delivers nothing, so no UpdateOnACK may follow.
+    this.#updateControlParameters(0);
   }
 
   /** SaveStateUponLoss (§5.5.11.1). */
@@ -155,13 +158,19 @@ export class Bbr {
     undo.inflightLongterm = bbr.inflightLongterm;
   }
 
-  /** §3.7 asks for a response to ECN and gives none. A mark is never noise, so it counts as loss above LossThresh. */
-  #onMark(now: number): void {
+  /** InitPacingRate (§5.6.2). A handshake that gave no RTT sample leaves a guess, until an ACK gives one. */
+  #initPacingRate(): void {
     const bbr = this.#model;
-    const rs = bbr.sampler.sample;
-    this.#signals.noteLoss();
-    if (!bbr.fullBwReached) this.#startup.handleQueueTooHigh();
-    else if (this.#probeBw.checkProbeLoss) this.#probeBw.handleInflightTooHigh(rs.txInFlight, rs.isAppLimited, now);
+    this.#hasSeenRtt = bbr.c.srtt > 0;
+    bbr.pacingRate = (GAINS.Startup.pacing * bbr.initialCwnd) / (bbr.c.srtt || 1);
+  }
+
+  /** BoundBWForModel and UpdateControlParameters (§5.2.3). */
+  #updateControlParameters(newlyAcked: number): void {
+    const bbr = this.#model;
+    bbr.bw = Math.min(bbr.maxBw, bbr.bwShortterm);
+    this.#setPacingRateWithGain(GAINS[bbr.state].pacing);
+    this.#setCwnd(newlyAcked);
   }
 
   /** §5.6.2. */
@@ -172,7 +181,7 @@ export class Bbr {
   }
 
   /** §5.6.4.6. */
-  #setCwnd({ newlyAcked }: Sample): void {
+  #setCwnd(newlyAcked: number): void {
     const bbr = this.#model;
     const maxInflight = bbr.quantizationBudget(bbr.bdpMultiple(GAINS[bbr.state].cwnd) + bbr.extraAcked);
     let { cwnd } = bbr.c;

@@ -16,10 +16,13 @@ export class FullPipe {
     this.fullBwNow = false;
   }
 
-  /** CheckFullBWReached, at the start of a round. */
-  onRound({ deliveryRate, isAppLimited }: Sample): void {
-    if (this.fullBwNow || isAppLimited) return;
-    if (deliveryRate >= this.#fullBw * GROWTH) this.reset(deliveryRate);
-    else this.fullBwNow = ++this.#fullBwCount >= ROUNDS;
+  /**
+   * CheckFullBWReached, but any sample may show growth. The draft looks only at the first of each round, which covers
+   * a segment or two if the process has let the flight run out.
+   */
+  check({ deliveryRate, isAppLimited, spansPause }: Sample, roundStart: boolean): void {
+    if (this.fullBwNow) return;
+    if (deliveryRate > 0 && deliveryRate >= this.#fullBw * GROWTH) this.reset(deliveryRate);
+    else if (roundStart && !isAppLimited && !spansPause) this.fullBwNow = ++this.#fullBwCount >= ROUNDS;
   }
 }

@@ -52,7 +52,8 @@ export class ProbeRtt {
       bbr.startRound();
     }
     if (bbr.state === 'ProbeRTT') this.#handle(rs);
-    if (rs.delivered > 0) this.idleRestart = false;
+    // Only an RTT sample renews a min_rtt that expired while idle.
+    if (rs.rtt >= 0) this.idleRestart = false;
   }
 
   /** CheckProbeRTTDone, and ExitProbeRTT (§5.3.4.4). */

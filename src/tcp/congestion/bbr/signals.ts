@@ -15,9 +15,10 @@ export class CongestionSignals {
     this.#bbr = bbr;
   }
 
-  /** §5.5.10.2. */
+  /** §5.5.10.2. But one segment is no rate: in a flight of under 50, any stray loss would be over LossThresh. */
   isInflightTooHigh(lost: number, txInFlight: number): boolean {
-    return lost > txInFlight * LOSS_THRESH || (lost > 0 && !this.#bbr.hasSelectiveAcks);
+    const { hasSelectiveAcks, c } = this.#bbr;
+    return lost > (hasSelectiveAcks ? Math.max(txInFlight * LOSS_THRESH, c.smss) : 0);
   }
 
   /** §5.5.10.2. */

@@ -32,20 +32,15 @@ export class Startup {
     return inflight <= bbr.inflightAt(bbr.bw) || bbr.roundCount > this.#drainStartRound + MOST_DRAIN_ROUNDS;
   }
 
-  /** Congestion shows that the pipe is full. */
-  handleQueueTooHigh(): void {
-    const bbr = this.#bbr;
-    bbr.undoState = 'Startup';
-    bbr.fullBwReached = true;
-    bbr.inflightLongterm = Math.max(bbr.bdpMultiple(1), this.#signals.inflightLatest);
-  }
-
   /** §5.3.1.3. */
   #checkStartupHighLoss(rs: Sample): void {
     const bbr = this.#bbr;
     const signals = this.#signals;
     if (bbr.fullBwReached || !signals.lossRoundStart || !bbr.inLossRecovery) return;
     if (signals.lossEventsInRound < STARTUP_FULL_LOSS_CNT && bbr.hasSelectiveAcks) return;
-    if (signals.isInflightTooHigh(rs.lost, rs.txInFlight)) this.handleQueueTooHigh();
+    if (!signals.isInflightTooHigh(rs.lost, rs.txInFlight)) return;
+    bbr.undoState = 'Startup';
+    bbr.fullBwReached = true;
+    bbr.inflightLongterm = Math.max(bbr.bdpMultiple(1), signals.inflightLatest);
   }
 }

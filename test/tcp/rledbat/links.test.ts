@@ -25,12 +25,21 @@ describe.each([
 
   it.each(SENDERS)('from %s is nearly as fast as an ordinary one, and gives way to the same', (congestionControl) => {
     const sender = { congestionControl };
-    const flows = on(path, 32, { ...BACKGROUND, sender }, { ...CUBIC, sender, start: 14_000, stop: 26_000 });
+    const both = [
+      { ...BACKGROUND, sender },
+      { ...CUBIC, sender, start: 14_000, stop: 26_000 },
+    ];
+    const flows = on(path, 32, ...both);
     const [ordinary] = on(path, 32, { sender });
     expect(rate(flows[0], 2, 14) / rate(ordinary, 2, 14)).toBeGreaterThan(0.9);
     expect(during(flows[0], 2, 14).queue).toBeLessThan(longestQueue);
     // BBR version 3 leaves the link half empty for a moment every 5 s, which the download may use.
-    expect(share(flows, 19, 26)).toBeLessThan(congestionControl === 'bbr' ? 0.08 : 0.05);
+    // How much it gets varies tenfold with the seed, so that takes the mean of three.
+    const more = congestionControl === 'bbr' ? [2, 3].map((seed) => run(26, both, { path, seed })) : [];
+    const shares = [flows, ...more].map((each) => share(each, 19, 26));
+    expect(shares.reduce((sum, each) => sum + each) / shares.length).toBeLessThan(
+      congestionControl === 'bbr' ? 0.08 : 0.05,
+    );
     const back = [28, 29, 30].map((from) => rate(flows[0], from, from + 1) / rate(ordinary, from, from + 1));
     expect(Math.max(...back)).toBeGreaterThan(0.8);
   });

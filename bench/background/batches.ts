@@ -14,13 +14,14 @@ export interface Job {
 }
 
 export interface Result extends Figures {
+  readonly table: string;
   readonly name: string;
   readonly way: Way;
   readonly run: number;
 }
 
 /** Keeps the runs of a batch from starting their programs at the same moment. */
-const STAGGER = 400;
+const STAGGER = 700;
 /** What a run costs besides its packets, in Mbit/s that would cost as much. */
 const OVERHEAD = 25;
 
@@ -52,7 +53,7 @@ async function runBatch(batch: readonly Job[], busy: boolean): Promise<Result[]>
   try {
     const played = sites.map(async ({ job: { subject, way, run }, site }, index) => {
       await sleep((index + 1) * STAGGER);
-      return { name: caseName(subject), way, run, ...(await new Run(site, subject, way).play()) };
+      return { table: subject.table, name: caseName(subject), way, run, ...(await new Run(site, subject, way).play()) };
     });
     return await Promise.all(played);
   } finally {

@@ -42,6 +42,12 @@ function saved(file: string | undefined): Result[] {
   return lines.filter(Boolean).map((line) => JSON.parse(line));
 }
 
+function isOf({ subject, way, run }: Job, result: Result): boolean {
+  return (
+    result.table === subject.table && result.name === caseName(subject) && result.way === way && result.run === run
+  );
+}
+
 async function measure({ only, filter, ways, recordings, runs, budget, save }: Flags): Promise<void> {
   const wanted = (table: string) => only?.includes(table) ?? true;
   const links = recordings === undefined ? modelledLinks() : recordedLinks(recordings);
@@ -52,10 +58,7 @@ async function measure({ only, filter, ways, recordings, runs, budget, save }: F
     .flatMap((subject) => ways.map((way) => ({ subject, way })))
     .filter(({ subject, way }) => way !== 'ordinary' || TABLES[subject.table]?.control)
     .flatMap((job) => Array.from({ length: runs }, (_, index): Job => ({ ...job, run: index + 1 })))
-    .filter(
-      (job) =>
-        !results.some(({ name, way, run }) => name === caseName(job.subject) && way === job.way && run === job.run),
-    );
+    .filter((job) => !results.some((result) => isOf(job, result)));
 
   console.log(hardwareLine());
   if (jobs.length > 0) keepProcessorsAwake();

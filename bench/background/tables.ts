@@ -51,7 +51,7 @@ export const TABLES: Record<string, { control: boolean; columns: Column[] }> = {
 export function printTables(cases: readonly Case[], results: readonly Result[]): void {
   for (const [table, { columns }] of Object.entries(TABLES)) {
     const names = cases.filter((subject) => subject.table === table).map(caseName);
-    const measured = results.filter(({ name }) => names.includes(name));
+    const measured = results.filter((result) => result.table === table && names.includes(result.name));
     if (measured.length === 0) continue;
     const rows = names.flatMap((name) => {
       const runs = measured.filter((result) => result.name === name);
@@ -67,7 +67,7 @@ export function printTables(cases: readonly Case[], results: readonly Result[]):
     });
     const late = Math.max(...measured.map(({ lateness }) => lateness)).toFixed(1);
     const counts = new Set(measured.map(({ run }) => run)).size;
-    const title = `${table}, up to ${counts} runs: stack / kernel sockets, one figure where they agree; emulator at most ${late} ms late (p99)`;
+    const title = `${table} (runs: ${counts}): stack / kernel sockets, one figure where they agree; emulator at most ${late} ms late (p99)`;
     printTable(title, ['Link, sender', ...columns.map(([heading]) => heading)], rows);
   }
 }

@@ -177,4 +177,10 @@ describe('a background download', { timeout: 120_000 }, () => {
     expect(total ** 2 / (4 * shares.reduce((sum, share) => sum + share ** 2, 0))).toBeGreaterThan(0.95);
     expect(during(results[0], 540, 600).queue).toBeLessThan(during(results[0], 40, 100).queue + 3);
   });
+
+  it('evens out with one that comes later on a long path, within a minute', () => {
+    const path = { rate: 20e6, rtt: 100, buffer: 400 };
+    const flows = [0, 1].map((i) => ({ ...BACKGROUND, start: i * 10_000, client: `client${i}` }));
+    for (const flow of run(70, flows, { path })) expect(during(flow, 50, 70, path.rate).use).toBeGreaterThan(0.35);
+  });
 });

@@ -80,15 +80,6 @@ describe('steering', () => {
     expect(windows[7]).toBeLessThan(4);
     expect(windows.at(-1)).toBeGreaterThan(640);
   });
-
-  it('evens out two flows that see the same queue', () => {
-    const [small, large] = [settled({ rate: 1, rtt: 100 }), settled({ rate: 4, rtt: 100 })];
-    for (let round = 0; round < 600; round++) {
-      const total = small.window + large.window;
-      for (const link of [small, large]) link.play(1, { rate: (5 * link.window) / total });
-    }
-    expect(small.window / large.window).toBeGreaterThan(0.7);
-  });
 });
 
 describe('an ebb', () => {

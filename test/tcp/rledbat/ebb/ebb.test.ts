@@ -66,6 +66,15 @@ describe('steering', () => {
     expect(link.queue).toBeLessThan(link.ebb.target.value);
   });
 
+  it('grows a small window by a larger part than a large one, so that flows even out', () => {
+    const [small = 0, large = 0] = [0.2, 20].map((rate) => {
+      const link = settled({ rate, rtt: 100 });
+      const before = link.window;
+      return (link.play(3, { rate: 2 * rate }).at(-1) ?? 0) / before - 1;
+    });
+    expect(small).toBeGreaterThan(1.5 * large);
+  });
+
   it('does not grow a window that the sender leaves unused', () => {
     const link = settled();
     const before = link.window;

@@ -97,7 +97,9 @@ export function adoptSocket(socket: net.Socket, transport: Transport): void {
 
 /** The `instanceof` of `stack.Socket`, which knows adopted sockets too. Its subclasses inherit it. */
 export function hasInstance(this: { prototype: object }, value: unknown): boolean {
-  const isAdopted = this.prototype === Socket.prototype && (value as Socket | undefined)?.connect === connect;
+  const isOurs = (value as Socket | undefined)?.connect === connect;
+  const isLinked = value instanceof Object && TRANSPORT in value && !('encrypted' in value);
+  const isAdopted = this.prototype === Socket.prototype && (isOurs || isLinked);
   return isAdopted || Object.prototype.isPrototypeOf.call(this.prototype, value as object);
 }
 

@@ -32,14 +32,21 @@ test('cookies follow redirects, within their scope', async () => {
   expect(saved()).toBe(sha256(A));
 });
 
-test('a .netrc serves each host its own entry, at one origin', async () => {
+test('a cookie set over HTTPS does not go to plain HTTP', async () => {
+  const cookies = new Cookies();
+  await cookies.keep(new URL('https://a.test/'), ['sid=1']);
+  const sent = ['https', 'http'].map((scheme) => cookies.for(new URL(`${scheme}://a.test/`)));
+  expect(await Promise.all(sent)).toEqual(['sid=1', '']);
+});
+
+test('a .netrc entry goes to the origin that was named, and in clear to no other', async () => {
   const netrc = parseNetrc(
     Buffer.from('machine a.test login a password 1 machine b.test login b password 2 default login d'),
   );
   const hops = ['//a.test:81/', '//b.test/', '//c.test/'].map(redirect);
   const { get, origin, requests } = await scene(...hops, status(401));
   await expect(get({ netrc, connect: always(origin) }, 'a.test/big.iso')).rejects.toThrow(/401/);
-  expect(requests.map((each) => each.authorization)).toEqual([basic('a:1'), undefined, basic('b:2'), undefined]);
+  expect(requests.map((each) => each.authorization)).toEqual([basic('a:1'), undefined, undefined, undefined]);
 });
 
 test("the default of a .netrc waits to be asked for, and the URL's credentials come first", async () => {

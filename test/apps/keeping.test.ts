@@ -101,12 +101,29 @@ describe('with a checksum, a download resumes', () => {
   });
 });
 
+test('a partial file outlives a longer answer that fails its checksum', async () => {
+  const body = Buffer.alloc(200_000, 1);
+  const { get, path } = await scene({ cut: 100_000 }, { body, headers: { etag: '"b"' } });
+  await expect(get({ sha256: sha256(A) })).rejects.toThrow(/SHA-256/);
+  expect(readFileSync(`${path}.ebbtcp.part`).equals(A.subarray(0, 100_000))).toBe(true);
+});
+
+test('a length that is no whole number is refused, and not read in part', async () => {
+  const { get, files } = await scene((request) =>
+    request.socket.end('HTTP/1.1 200 OK\r\nContent-Length: 1.0e+06\r\n\r\nab'),
+  );
+  await expect(get({ retries: 0 })).rejects.toThrow(/Content-Length/);
+  expect(files()).toEqual([]);
+});
+
 describe('a finished file', () => {
   test.each<[string, Buffer, Behaviour | RequestListener]>([
     ['data', A, portal],
     ['data', A, { body: Buffer.from('{"error":"busy"}') }],
     ['data', A, status(204)],
     ['text', Buffer.from('a,b\n1,2\n'), login],
+    ['text', Buffer.from('a,b\n1,2\n'), status(204)],
+    ['text', Buffer.from('a,b\n1,2\n'.repeat(9)), { body: Buffer.from('{"error":"busy"}') }],
   ])('of %s is not replaced by an error page, even with force (%#)', async (_, old, step) => {
     const { get, path, saved, files } = await scene(step);
     writeFileSync(path, old);

@@ -65,16 +65,18 @@ export async function* blocksOf(file: FileHandle, start: number): AsyncGenerator
 export async function looksLikeErrorPage(fresh: string, old: string): Promise<boolean> {
   const [now, before] = await Promise.all([sniff(fresh), sniff(old).catch(() => undefined)]);
   if (!before?.size) return false;
-  return now.kind === 'page'
-    ? before.kind !== 'page'
-    : now.kind === 'text' && before.kind === 'data' && now.size < before.size;
+  if (now.size === 0) return true;
+  if (now.kind === 'page') return before.kind !== 'page';
+  const isPlainer = now.kind === 'text' ? before.kind === 'data' : now.kind === 'json' && before.kind !== 'json';
+  return isPlainer && now.size < before.size;
 }
 
-function sniff(path: string): Promise<{ kind: 'data' | 'text' | 'page'; size: number }> {
+function sniff(path: string): Promise<{ kind: 'data' | 'text' | 'json' | 'page'; size: number }> {
   return withFile(path, async (file) => {
     const { buffer, bytesRead } = await file.read(Buffer.alloc(4096));
     const start = buffer.toString('latin1', 0, bytesRead);
-    const kind = /[^\t-\r -\xff]/.test(start) ? 'data' : MARKUP.test(start) ? 'page' : 'text';
+    const textKind = /^\s*\{/.test(start) ? 'json' : 'text';
+    const kind = /[^\t-\r -\xff]/.test(start) ? 'data' : MARKUP.test(start) ? 'page' : textKind;
     return { kind, size: (await file.stat()).size };
   });
 }

@@ -145,9 +145,15 @@ export class PartialFile implements Sink {
         at += (await file.write(chunk, at, chunk.length - at, held.size + at)).bytesWritten;
       }
       held.add(chunk);
-      if (this.#trial && held.size > this.#part.held.size) await this.#promote(this.#trial);
+      if (this.#trial && held.size > this.#part.held.size && !this.#awaitsSum) await this.#promote(this.#trial);
       if (performance.now() >= this.#checkpointDue) this.#checkpoint = this.#checkpointInBackground();
     });
+  }
+
+  /** A replacement of another length proves nothing by its size, where a sum may yet refute it. */
+  get #awaitsSum(): boolean {
+    const length = this.#part.identity?.length ?? null;
+    return this.#options.hashed && length !== null && length !== this.#trial?.identity?.length;
   }
 
   async #promote(trial: Draft): Promise<void> {

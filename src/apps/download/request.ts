@@ -47,6 +47,8 @@ export async function request(
     const home = url.origin === first.origin;
     const given = Object.entries(options.headers ?? {}).filter(([name]) => home || HARMLESS_HEADERS.includes(name));
     const { cookie, ...headers } = Object.fromEntries(given);
+    // Inside TLS no proxy can take it off, and the origin would get it.
+    if (isSecure(url)) delete headers['proxy-authorization'];
     // The default of a .netrc would go to every server, so it waits until the one that was named asks for it.
     const fallback = home && challenged ? netrc?.fallback : undefined;
     const authorization = credentialsIn(home ? first : url) ?? netrcEntry(netrc, url, visited) ?? fallback;
@@ -76,6 +78,8 @@ export async function request(
 /** An entry names only a host. It serves the first origin that is met there, and its upgrade to HTTPS. */
 function netrcEntry(netrc: Netrc | undefined, url: URL, visited: readonly URL[]): string | undefined {
   const { origin, port } = visited.find(({ hostname }) => hostname === url.hostname) ?? url;
+  // Whoever redirects chooses the scheme and the port, so a host that the user did not name gets no choice of either.
+  if (url.hostname !== visited[0]?.hostname && !(isSecure(url) && url.port === '')) return undefined;
   const allowed = url.protocol === 'https:' ? port === url.port : origin === url.origin && !visited.some(isSecure);
   return allowed ? netrc?.machines.get(endpointOf(url).host) : undefined;
 }

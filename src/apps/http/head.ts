@@ -131,7 +131,9 @@ function responseLength(method: string, status: number, fields: Fields): Head['l
   if (method === 'HEAD' || method === 'CONNECT' || status < 200 || status === 204 || status === 304) return 0;
   const codings = transferCodings(fields);
   if (codings.length > 0) return codings.includes('chunked') ? 'chunked' : 'close';
-  const lengths = new Set(fields.tokens('content-length').map((each) => Number.parseInt(each, 10)));
+  // Of 1.048576e+06, parseInt alone would read the 1.
+  const count = (text: string) => (/^\+?\d+[; \t]*$/.test(text) ? Number.parseInt(text, 10) : Number.NaN);
+  const lengths = new Set(fields.tokens('content-length').map(count));
   const [length] = lengths;
   if (length === undefined) return 'close';
   // With the wrong one of two lengths, part of a file would pass for the whole.

@@ -26,6 +26,13 @@ const DRAIN = { time: 3000, rounds: 16 };
 /** A rival whose queue we took for the base gets this long to show where the base really is. */
 const LATECOMER_PAUSE = 1000;
 
+/** An ebb: the window is cut, starting `from` this size, until the queue is under `until` × the target. */
+interface Episode {
+  rounds: number;
+  readonly from: number;
+  readonly until: number;
+}
+
 /** The default controller. docs/background.md gives its law in a paragraph. */
 export class Ebb {
   window: number;
@@ -37,8 +44,7 @@ export class Ebb {
   #mss: number;
   #rounds = 0;
   #starting = true;
-  /** Set while we cut the window until the queue is under `until` × the target. */
-  #ebb: { rounds: number; from: number; until: number } | undefined;
+  #ebb: Episode | undefined;
   /** Set during a trial, to the window to go back to. */
   #beforeTrial: number | undefined;
   /** The window under which the packets of this round were sent, and how much of it they used. */
@@ -100,8 +106,11 @@ export class Ebb {
     if (this.#rounds > LAG && this.#baseFell(round)) this.#stepBack(round);
     else if (this.#beforeTrial !== undefined) this.#try(round, this.#beforeTrial);
     else if (this.#starting) this.#slowStart(round);
-    else if (this.#isEbbing(round)) this.#cut(round, sent);
-    else this.#steer(round);
+    else {
+      this.#startOrEndEbb(round);
+      if (this.#ebb) this.#cut(round, this.#ebb, sent);
+      else this.#steer(round);
+    }
   }
 
   get #isUsed(): boolean {
@@ -153,24 +162,20 @@ export class Ebb {
     this.#cutTo(this.#regain / 2);
   }
 
-  /** Starts or ends an ebb, as the queue requires. */
-  #isEbbing({ now, length }: Round): boolean {
+  #startOrEndEbb({ now, length }: Round): void {
     const target = this.target.value;
     const stale = now - this.#lastEmpty > Math.max(DRAIN.time, DRAIN.rounds * length);
     if (this.queue > target) this.#ebb ??= { rounds: 0, from: this.window, until: AIM };
     if (stale) this.#ebb ??= { rounds: 0, from: this.window, until: EMPTY };
     const ebb = this.#ebb;
-    if (ebb === undefined || this.queue >= ebb.until * target) return ebb !== undefined;
+    if (ebb === undefined || this.queue >= ebb.until * target) return;
     this.#ebb = undefined;
     this.#regain = this.#losses.frequent ? 0 : REGAIN.part * ebb.from * 2 ** (-ebb.rounds / REGAIN.memory);
     this.route.onDrained(this.window > AIM * ebb.from, ebb.rounds);
-    return false;
   }
 
   /** First takes off what would drain a queue of our own, so a false alarm costs little. A rival's queue stays. */
-  #cut(round: Round, sent: number): void {
-    const ebb = this.#ebb;
-    if (ebb === undefined) return;
+  #cut(round: Round, ebb: Episode, sent: number): void {
     const target = this.target.value;
     const drained = sent * (1 - (this.queue - (ebb.until * target) / 2) / round.length);
     const futile = ebb.rounds++ < LAG ? 0 : FUTILE.first * FUTILE.factor ** (ebb.rounds - LAG - 1);

@@ -1,11 +1,10 @@
+import { idleAfter } from '../idle.ts';
 import type { BackgroundInfo, DelaySample, GovernedPath, Governor, Phase } from '../types.ts';
 import { Ebb, INITIAL_WINDOW } from './ebb.ts';
 import { MIN_ROUND } from './round.ts';
 
 /** A connection that has missed this many turns no longer takes a share. */
 const PATIENCE = 2;
-/** The least silence that counts as idle: the initial congestion timeout of RFC 6817 §2.4.2. */
-const MIN_IDLE = 1000;
 
 /** One window for all connections to a host, so that eight of them, or one after another, weigh as much as one. */
 export class Group {
@@ -48,7 +47,7 @@ export class Group {
   }
 
   onData(now: number, member: Member): boolean {
-    if (now - this.#lastArrival > Math.max(MIN_IDLE, 4 * this.#turn)) {
+    if (now - this.#lastArrival > idleAfter(this.#turn)) {
       this.ebb.onIdle();
       this.#members.clear();
       member.bytes = 0;

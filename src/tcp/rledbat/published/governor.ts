@@ -1,4 +1,5 @@
 import { BaseDelay } from '../base-delay.ts';
+import { idleAfter } from '../idle.ts';
 import type { BackgroundInfo, DelaySample, GovernedPath, Governor, Phase } from '../types.ts';
 import type { BackgroundController, PathEstimate } from './controller.ts';
 import { CurrentDelay } from './current-delay.ts';
@@ -8,8 +9,6 @@ import { LEDBAT_PLUS_PLUS_TARGET, LedbatPlusPlus, MIN_WINDOW } from './ledbat-pl
 
 /** Our timestamp clock's tick. RTT samples come no faster. */
 const MIN_ROUND = 1;
-/** The least silence that counts as idle: the initial congestion timeout of RFC 6817 §2.4.2. */
-const MIN_IDLE = 1000;
 
 /** Runs LEDBAT++ on the RTT, or LEDBAT on one-way delay, with the filters that they prescribe (RFC 9840 §4.2). */
 export class PublishedGovernor implements Governor, PathEstimate {
@@ -69,7 +68,7 @@ export class PublishedGovernor implements Governor, PathEstimate {
   }
 
   onData(now: number, bytes: number): boolean {
-    if (now - this.#lastArrival >= Math.max(MIN_IDLE, 4 * this.round)) this.#controller.onIdle();
+    if (now - this.#lastArrival >= idleAfter(this.round)) this.#controller.onIdle();
     this.#lastArrival = now;
     const ended = this.#flight.add(now, bytes, this.round);
     if (this.#measured) this.#controller.onData(now, bytes);

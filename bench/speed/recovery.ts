@@ -25,7 +25,7 @@ interface InTransit {
 }
 
 /** A path with a fixed delay and no bottleneck, which loses every hundredth data segment. */
-class Wire implements ConnectionContext {
+class Wire implements ConnectionContext<Connection> {
   readonly lastStall = -Infinity;
   readonly stallLength = 0;
   readonly limits = DEFAULT_LIMITS;

@@ -28,7 +28,7 @@ export interface OriginOverrides {
 }
 
 /** Every connection of a host, from its first segment to the end of TIME-WAIT, and the context that they run in. */
-export class Connections implements ConnectionContext, TimeWaitOwner {
+export class Connections implements ConnectionContext<Connection>, TimeWaitOwner {
   readonly limits: Limits;
   readonly buffers: BufferPool;
   readonly peers = new Peers();
@@ -154,7 +154,7 @@ export class Connections implements ConnectionContext, TimeWaitOwner {
     this.lastStall = now;
   }
 
-  get trace(): ConnectionContext['trace'] {
+  get trace(): ConnectionContext<Connection>['trace'] {
     return this.#parts.monitor.trace;
   }
 

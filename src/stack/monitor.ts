@@ -1,3 +1,4 @@
+import type { Connection } from '../tcp/connection.ts';
 import type { ConnectionContext } from '../tcp/context.ts';
 import type { Observer } from './environment.ts';
 import type { OutboundPacket } from './link.ts';
@@ -8,7 +9,7 @@ import { type DropReason, StackCounters } from './stats.ts';
 export class Monitor {
   readonly counters = new StackCounters();
   readonly drops: Partial<Record<DropReason, number>> = {};
-  trace: ConnectionContext['trace'];
+  trace: ConnectionContext<Connection>['trace'];
   readonly #scheduler: Scheduler;
   #observer: Observer | undefined;
 

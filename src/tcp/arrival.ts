@@ -1,12 +1,12 @@
 import { ACK, RST, type Segment, SYN } from '../wire/segment.ts';
 import { unwrap } from '../wire/sequence.ts';
 import { mayAnswer, sendChallengeAck } from './challenge.ts';
-import type { Connection } from './connection.ts';
 import type { TcpDropReason } from './context.ts';
 import { refuseAck, sendAck } from './output.ts';
+import type { ConnectionParts } from './parts.ts';
 
 /** SEGMENT ARRIVES, from SYN-RECEIVED on: RFC 9293 §3.10.7.4 step by step, with RFC 5961 and PAWS. */
-export function segmentArrives(connection: Connection, segment: Segment, now: number): void {
+export function segmentArrives(connection: ConnectionParts, segment: Segment, now: number): void {
   const { receiver, timestamps } = connection;
   const seq = unwrap(segment.seq, receiver.irs, receiver.nxt);
 
@@ -49,13 +49,13 @@ export function segmentArrives(connection: Connection, segment: Segment, now: nu
  * A peer whose FIN lay just past our window numbers its ACKs at that FIN, until it hears that we took it. If both ends
  * did so, and each refused the other's ACKs, neither would ever hear.
  */
-function acksFromItsFin({ receiver, sender }: Connection, segment: Segment, seq: number): boolean {
+function acksFromItsFin({ receiver, sender }: ConnectionParts, segment: Segment, seq: number): boolean {
   const { una } = sender.scoreboard;
   return receiver.stream.finReceived && seq === receiver.nxt - 1 && unwrap(segment.ack, sender.iss, una) > una;
 }
 
 /** RFC 5961 §3.2. */
-function resetArrives(connection: Connection, seq: number): void {
+function resetArrives(connection: ConnectionParts, seq: number): void {
   const { receiver, sender, state } = connection;
   // Some peers reset at the number of their FIN, and Linux accepts that too.
   if (seq !== receiver.nxt && !(receiver.stream.finReceived && seq === receiver.nxt - 1)) {
@@ -71,7 +71,7 @@ function resetArrives(connection: Connection, seq: number): void {
 }
 
 /** RFC 5961 §4.2, and the repeated or crossing SYNs of a handshake. */
-function synArrives(connection: Connection, segment: Segment, seq: number, now: number): void {
+function synArrives(connection: ConnectionParts, segment: Segment, seq: number, now: number): void {
   const { handshake, receiver, timestamps } = connection;
   if (handshake && seq === 0 && !segment.has(ACK)) {
     if (mayAnswer(connection)) handshake.send(connection.context.now());
@@ -89,7 +89,7 @@ function synArrives(connection: Connection, segment: Segment, seq: number, now: 
 }
 
 /** Answers a segment that is not acceptable. A retransmission always gets its ACK: ours may have been lost. */
-function reject(connection: Connection, segment: Segment, seq: number, reason: TcpDropReason): void {
+function reject(connection: ConnectionParts, segment: Segment, seq: number, reason: TcpDropReason): void {
   const { receiver, context } = connection;
   context.drop(reason);
   if (segment.length === 0 || connection.handshake) {
@@ -101,7 +101,7 @@ function reject(connection: Connection, segment: Segment, seq: number, reason: T
 }
 
 /** Returns SEG.ACK as a position, unless the segment is to be dropped. Completes the handshake. */
-function acceptableAck(connection: Connection, segment: Segment, now: number): number | undefined {
+function acceptableAck(connection: ConnectionParts, segment: Segment, now: number): number | undefined {
   const { sender, context, handshake } = connection;
   if (!segment.has(ACK)) {
     context.drop('noAckFlag');
@@ -120,13 +120,13 @@ function acceptableAck(connection: Connection, segment: Segment, now: number): n
   return ack;
 }
 
-function finAcknowledged(connection: Connection): void {
+function finAcknowledged(connection: ConnectionParts): void {
   if (connection.state === 'FIN-WAIT-1') connection.enter('FIN-WAIT-2');
   else if (connection.state === 'CLOSING') connection.enter('TIME-WAIT');
   else if (connection.state === 'LAST-ACK') connection.enter('CLOSED');
 }
 
-function textArrives(connection: Connection, segment: Segment, seq: number, now: number, echoedAt: number): void {
+function textArrives(connection: ConnectionParts, segment: Segment, seq: number, now: number, echoedAt: number): void {
   const { receiver, context } = connection;
   // Nobody will read this, and the peer must learn so (RFC 9293 §3.6.1).
   if (connection.orphaned && !receiver.stream.finReceived && segment.payloadLength > 0) {

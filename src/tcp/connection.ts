@@ -2,19 +2,20 @@ import type { IpAddress } from '../wire/address.ts';
 import type { Segment } from '../wire/segment.ts';
 import { unwrap, wrap } from '../wire/sequence.ts';
 import { segmentArrives } from './arrival.ts';
-import type { ChallengeBudget } from './challenge.ts';
-import type { ConnectionContext, ConnectionSetup, ConnectionUser, Endpoints, TcpErrorCode } from './context.ts';
+import type { ConnectionContext, ConnectionSetup, ConnectionUser, TcpErrorCode } from './context.ts';
 import { Handshake } from './handshake.ts';
 import { ConnectionCounters, type ConnectionInfo } from './info.ts';
 import { checkInvariants, negotiated, snapshot } from './inspect.ts';
 import { type TcpSettings, withStrict } from './options.ts';
 import { sendAck, sendReset } from './output.ts';
+import type { ConnectionParts } from './parts.ts';
 import { Delivery } from './receive/delivery.ts';
 import { Receiver, segmentsIn } from './receive/receiver.ts';
 import type { BackgroundOptions } from './rledbat/types.ts';
 import { Sender } from './send/sender.ts';
 import { MAX_BURST } from './send/transmitter.ts';
 import type { TcpState } from './state.ts';
+import type { ChallengeBudget } from './tcb.ts';
 import { Timers } from './timers.ts';
 import { Timestamps } from './timestamps.ts';
 
@@ -22,19 +23,19 @@ import { Timestamps } from './timestamps.ts';
  * One TCP connection: the user's calls (RFC 9293 §3.10), the state, and the timers. Segments and timers only change
  * state and send; the user hears of it in `flush`, so no callback ever runs in the middle of protocol work.
  */
-export class Connection implements Endpoints {
+export class Connection implements ConnectionParts {
   readonly id: number;
   readonly localAddress: IpAddress;
   readonly localPort: number;
   readonly remoteAddress: IpAddress;
   readonly remotePort: number;
-  readonly context: ConnectionContext;
+  readonly context: ConnectionContext<Connection>;
   readonly settings: TcpSettings;
   readonly counters = new ConnectionCounters();
   readonly timestamps: Timestamps;
   readonly sender: Sender;
   readonly receiver: Receiver;
-  readonly timers = new Timers(this);
+  readonly timers: Timers = new Timers(this);
 
   state: TcpState = 'CLOSED';
   user: ConnectionUser | undefined = undefined;
@@ -61,7 +62,7 @@ export class Connection implements Endpoints {
   readonly #delivery = new Delivery(this);
   #background: boolean | BackgroundOptions;
 
-  constructor(context: ConnectionContext, setup: ConnectionSetup, settings: TcpSettings) {
+  constructor(context: ConnectionContext<Connection>, setup: ConnectionSetup, settings: TcpSettings) {
     this.id = setup.id;
     this.localAddress = setup.localAddress;
     this.localPort = setup.localPort;

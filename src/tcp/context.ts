@@ -1,7 +1,6 @@
 import type { IpAddress } from '../wire/address.ts';
 import type { Segment } from '../wire/segment.ts';
 import type { BufferPool } from './buffers/buffer-pool.ts';
-import type { Connection } from './connection.ts';
 import type { ConnectionEvent } from './events.ts';
 import type { Peers } from './rledbat/peers.ts';
 import type { TcpState } from './state.ts';
@@ -52,7 +51,7 @@ export type TcpDropReason =
   | 'memoryLimit';
 
 /** What a connection needs from the stack around it. All times are milliseconds on one monotonic clock. */
-export interface ConnectionContext {
+export interface ConnectionContext<Connection> {
   now(): number;
   /** From 0 up to 1. */
   random(): number;
@@ -64,7 +63,7 @@ export interface ConnectionContext {
   readonly buffers: BufferPool;
   readonly peers: Peers;
   /** Undefined when nobody listens, so that `trace?.(...)` builds no event. */
-  readonly trace: ((connection: Connection, event: ConnectionEvent) => void) | undefined;
+  trace?(connection: Connection, event: ConnectionEvent): void;
   /** Sends a segment, whose ports are set. One with a `segmentSize` is cut up by the link or the stack. */
   transmit(endpoints: Endpoints, segment: Segment): void;
   /** False while the link is full; the stack then calls `connection.flush()` once it has room. */

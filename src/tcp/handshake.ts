@@ -1,8 +1,8 @@
 import { ABSENT, ACK, CWR, ECE, FIN, RST, type Segment, SYN } from '../wire/segment.ts';
 import { unwrap, wrap } from '../wire/sequence.ts';
-import type { Connection } from './connection.ts';
 import type { ConnectionSetup } from './context.ts';
 import { newSegment, refuseAck, sendAck, transmit } from './output.ts';
+import type { ConnectionParts } from './parts.ts';
 import { synWindow, windowScaleFor } from './receive/receive-window.ts';
 import { DEFAULT_MSS } from './send/path-mss.ts';
 import { INITIAL_RTO } from './send/rtt.ts';
@@ -22,14 +22,14 @@ export class Handshake {
   deadline = Infinity;
   /** Lowered by ICMP that comes before the peer's SYN. */
   pathMss: number;
-  readonly #connection: Connection;
+  readonly #connection: ConnectionParts;
   readonly #linkMss: number;
   #firstSentAt = Infinity;
   #lastSentAt = Infinity;
   #sent = 0;
   #timeouts = 0;
 
-  constructor(connection: Connection, setup: ConnectionSetup) {
+  constructor(connection: ConnectionParts, setup: ConnectionSetup) {
     this.#connection = connection;
     this.#linkMss = setup.linkMss;
     this.pathMss = setup.pathMss;

@@ -1,13 +1,13 @@
-import type { Connection } from './connection.ts';
 import type { Negotiated } from './events.ts';
 import type { ConnectionInfo } from './info.ts';
+import type { ConnectionParts } from './parts.ts';
 import { checkScoreboard, invariant } from './recovery/invariants.ts';
 
-export function negotiated({ sender, sack, timestamps, windowScaling, ecn }: Connection): Negotiated {
+export function negotiated({ sender, sack, timestamps, windowScaling, ecn }: ConnectionParts): Negotiated {
   return { mss: sender.mss.current, sack, timestamps: timestamps.enabled, windowScaling, ecn };
 }
 
-export function snapshot(connection: Connection): ConnectionInfo {
+export function snapshot(connection: ConnectionParts): ConnectionInfo {
   const { sender, receiver } = connection;
   const { congestion, rtt, recovery } = sender;
   const background = receiver.rledbat?.info() ?? null;
@@ -32,7 +32,7 @@ export function snapshot(connection: Connection): ConnectionInfo {
   };
 }
 
-export function checkInvariants(connection: Connection): void {
+export function checkInvariants(connection: ConnectionParts): void {
   if (connection.isClosed || connection.handshake) return;
   const { sender, receiver } = connection;
   const { scoreboard, congestion, recovery } = sender;

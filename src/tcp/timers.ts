@@ -1,15 +1,15 @@
-import type { Connection } from './connection.ts';
 import { Keepalive } from './keepalive.ts';
 import { sendAck, sendProbe } from './output.ts';
+import type { ConnectionParts } from './parts.ts';
 
 /** Gathers the deadlines of a connection's parts into the one that the stack sees, and runs those that are due. */
 export class Timers {
   keepalive: Keepalive | undefined = undefined;
-  readonly #connection: Connection;
+  readonly #connection: ConnectionParts;
   /** When an orphan in FIN-WAIT-2 stops waiting for the peer's FIN. */
   #finWaitDeadline = Infinity;
 
-  constructor(connection: Connection) {
+  constructor(connection: ConnectionParts) {
     this.#connection = connection;
   }
 

@@ -1,13 +1,13 @@
-import type { Connection } from '../connection.ts';
+import type { ConnectionParts } from '../parts.ts';
 
 /** Tells the user what has happened, each thing once and in order: connect, data, end, room to write, close. */
 export class Delivery {
   paused = false;
   connectPending = false;
-  readonly #connection: Connection;
+  readonly #connection: ConnectionParts;
   #endSettled = false;
 
-  constructor(connection: Connection) {
+  constructor(connection: ConnectionParts) {
     this.#connection = connection;
   }
 

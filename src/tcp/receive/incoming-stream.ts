@@ -1,6 +1,6 @@
 import { FIN, type Segment } from '../../wire/segment.ts';
 import { ReceiveBuffer } from '../buffers/receive-buffer.ts';
-import type { Connection } from '../connection.ts';
+import type { Tcb } from '../tcb.ts';
 import { Reassembly } from './reassembly.ts';
 
 /** While memory is short, data out of order may reach only this many times as far ahead as the peer has sent in all. */
@@ -14,12 +14,12 @@ export class IncomingStream {
   arrived = 0;
   /** Made at the first gap or duplicate: most connections never see one. */
   reassembly: Reassembly | undefined = undefined;
-  readonly #connection: Connection;
+  readonly #connection: Tcb;
   readonly #buffer: ReceiveBuffer;
   /** The position of the peer's FIN, once seen. */
   #fin = Infinity;
 
-  constructor(connection: Connection) {
+  constructor(connection: Tcb) {
     this.#connection = connection;
     this.#buffer = new ReceiveBuffer(connection.context.buffers);
   }

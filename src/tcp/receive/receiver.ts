@@ -1,8 +1,8 @@
 import { CE, CWR, ECE, type Segment } from '../../wire/segment.ts';
 import { wrap } from '../../wire/sequence.ts';
-import type { Connection } from '../connection.ts';
 import { Rledbat } from '../rledbat/rledbat.ts';
 import type { BackgroundOptions, RledbatEvent } from '../rledbat/types.ts';
+import type { Tcb } from '../tcb.ts';
 import { DelayedAck } from './delayed-ack.ts';
 import { IncomingStream } from './incoming-stream.ts';
 import { ReceiveSizing } from './receive-sizing.ts';
@@ -20,12 +20,12 @@ export class Receiver {
   readonly window = new ReceiveWindow();
   readonly acks = new DelayedAck();
   rledbat: Rledbat | undefined = undefined;
-  readonly #connection: Connection;
+  readonly #connection: Tcb;
   readonly #sizing: ReceiveSizing;
   /** ECE goes on every ACK until the sender answers with CWR (RFC 3168 §6.1.3). */
   #echoCongestion = false;
 
-  constructor(connection: Connection) {
+  constructor(connection: Tcb) {
     this.#connection = connection;
     this.stream = new IncomingStream(connection);
     this.#sizing = new ReceiveSizing(connection.settings.maxReceiveBuffer);

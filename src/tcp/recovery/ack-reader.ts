@@ -1,10 +1,11 @@
 import { ECE, type Segment } from '../../wire/segment.ts';
 import { unwrap } from '../../wire/sequence.ts';
 import type { RateSampler } from '../congestion/rate-sampler.ts';
-import type { Connection } from '../connection.ts';
+import type { Tcb } from '../tcb.ts';
 import { Feedback } from './feedback.ts';
 import type { LossDetector } from './loss-detector.ts';
 import type { Range } from './range.ts';
+import type { RetransmissionTimer } from './retransmission-timer.ts';
 import type { DeliveryListener } from './scoreboard.ts';
 
 /** Applies an ACK to a connection's scoreboard and RTT estimate. One reader serves every connection in turn. */
@@ -14,8 +15,15 @@ class AckReader implements DeliveryListener {
   #sampler: RateSampler | undefined = undefined;
 
   /** @param ack SEG.ACK as a position, at most SND.NXT. The result is valid until the next call. */
-  read(connection: Connection, segment: Segment, ack: number, now: number, echoedAt: number): Feedback {
-    const { scoreboard, recovery, window, congestion } = connection.sender;
+  read(
+    connection: Tcb,
+    detector: LossDetector,
+    segment: Segment,
+    ack: number,
+    now: number,
+    echoedAt: number,
+  ): Feedback {
+    const { scoreboard, window, congestion } = connection.sender;
     const feedback = this.#feedback.reset(now, ack, echoedAt);
     feedback.acked = Math.max(0, ack - scoreboard.una);
     feedback.duplicate =
@@ -23,7 +31,7 @@ class AckReader implements DeliveryListener {
     feedback.hasSack = connection.sack && segment.sackBlocks > 0;
     feedback.ece = segment.has(ECE) && connection.sender.usesEcn;
 
-    this.#detector = recovery.detector;
+    this.#detector = detector;
     this.#sampler = congestion.sampler;
     if (feedback.acked > 0) scoreboard.acknowledge(ack, this);
     if (feedback.hasSack) this.#readSack(connection, segment);
@@ -37,7 +45,7 @@ class AckReader implements DeliveryListener {
     this.#sampler?.onDelivered(range, end);
   }
 
-  #readSack(connection: Connection, segment: Segment): void {
+  #readSack(connection: Tcb, segment: Segment): void {
     const { context, sender } = connection;
     const { scoreboard } = sender;
     const feedback = this.#feedback;
@@ -60,19 +68,19 @@ class AckReader implements DeliveryListener {
 
 export const ackReader = new AckReader();
 
-export function sackEdge({ sender }: Connection, segment: Segment, index: number): number {
+export function sackEdge({ sender }: Tcb, segment: Segment, index: number): number {
   return unwrap(segment.sackEdges[index] ?? 0, sender.iss, sender.scoreboard.una);
 }
 
-function liesInSecondBlock(connection: Connection, segment: Segment, left: number, right: number): boolean {
+function liesInSecondBlock(connection: Tcb, segment: Segment, left: number, right: number): boolean {
   return (
     segment.sackBlocks > 1 && left >= sackEdge(connection, segment, 2) && right <= sackEdge(connection, segment, 3)
   );
 }
 
 /** Feeds the ACK's RTT sample to the estimator. Returns the sample for congestion control, or -1. */
-export function measureRtt(connection: Connection, feedback: Feedback): number {
-  const { rtt, recovery } = connection.sender;
+export function measureRtt(connection: Tcb, timer: RetransmissionTimer, feedback: Feedback): number {
+  const { rtt } = connection.sender;
   const { now, oldestSentAt, newestSentAt, echoedAt } = feedback;
   // Karn's algorithm: only a timestamp tells which transmission is acknowledged (RFC 6298 §3).
   const exact = feedback.deliversOriginal && !feedback.deliversRetransmission;
@@ -82,7 +90,7 @@ export function measureRtt(connection: Connection, feedback: Feedback): number {
   const sentAt = exact ? oldestSentAt : echoedAt;
   const { lastStall } = connection.context;
   if (!rtt.trusts(now - sentAt, sentAt < lastStall ? lastStall : undefined)) return -1;
-  recovery.timer.backoff = 0;
+  timer.backoff = 0;
   rtt.update(now - sentAt);
   if (!exact) return -1;
   rtt.updateMin(now - newestSentAt, now);

@@ -1,6 +1,6 @@
 import type { Congestion } from '../congestion/congestion.ts';
-import type { Connection } from '../connection.ts';
 import type { EpisodeKind, UndoReason } from '../events.ts';
+import type { Tcb } from '../tcb.ts';
 import type { Feedback } from './feedback.ts';
 import { Frto } from './frto.ts';
 import { Prr } from './prr.ts';
@@ -19,13 +19,13 @@ export class Episodes {
   frto: Frto | undefined = undefined;
   /** Outlives its episode, since D-SACKs come late. */
   undo: Undo | undefined = undefined;
-  readonly #connection: Connection;
+  readonly #connection: Tcb;
   readonly #scoreboard: Scoreboard;
   readonly #congestion: Congestion;
   /** The `order` of the last transmission before the episode. */
   #startOrder = 0;
 
-  constructor(connection: Connection, scoreboard: Scoreboard, congestion: Congestion) {
+  constructor(connection: Tcb, scoreboard: Scoreboard, congestion: Congestion) {
     this.#connection = connection;
     this.#scoreboard = scoreboard;
     this.#congestion = congestion;

@@ -1,8 +1,8 @@
 import type { Congestion } from '../congestion/congestion.ts';
 import type { RateSampler, Sample } from '../congestion/rate-sampler.ts';
-import type { Connection } from '../connection.ts';
 import type { UndoReason } from '../events.ts';
 import type { RttEstimator } from '../send/rtt.ts';
+import type { Tcb } from '../tcb.ts';
 import { Episodes } from './episodes.ts';
 import type { Feedback } from './feedback.ts';
 import type { LossDetector } from './loss-detector.ts';
@@ -28,12 +28,12 @@ export class Recovery {
   readonly episodes: Episodes;
   /** One retransmission goes out whatever cwnd and the pacer say: the first of an episode, or for a partial ACK. */
   mustRetransmit = false;
-  readonly #connection: Connection;
+  readonly #connection: Tcb;
   readonly #scoreboard: Scoreboard;
   readonly #congestion: Congestion;
   readonly #rtt: RttEstimator;
 
-  constructor(connection: Connection, scoreboard: Scoreboard, congestion: Congestion, rtt: RttEstimator) {
+  constructor(connection: Tcb, scoreboard: Scoreboard, congestion: Congestion, rtt: RttEstimator) {
     this.#connection = connection;
     this.#scoreboard = scoreboard;
     this.#congestion = congestion;

@@ -15,7 +15,7 @@ export interface RledbatPath {
     readonly lastStall: number;
     readonly stallLength: number;
     readonly peers: Peers;
-    readonly trace: unknown;
+    readonly trace?: unknown;
   };
   readonly remoteAddress: IpAddress;
   readonly mss: number;

@@ -1,7 +1,6 @@
 import type { Segment } from '../../wire/segment.ts';
 import { SendBuffer } from '../buffers/send-buffer.ts';
 import { Congestion } from '../congestion/congestion.ts';
-import type { Connection } from '../connection.ts';
 import type { BbrState } from '../events.ts';
 import { sendProbe } from '../output.ts';
 import { ackReader, measureRtt, sackEdge } from '../recovery/ack-reader.ts';
@@ -10,6 +9,7 @@ import { Rack } from '../recovery/rack.ts';
 import { Recovery } from '../recovery/recovery.ts';
 import { MAX_RETRIES } from '../recovery/retransmission-timer.ts';
 import { Scoreboard } from '../recovery/scoreboard.ts';
+import type { Tcb } from '../tcb.ts';
 import { PathMss } from './path-mss.ts';
 import { MAX_RTO, RttEstimator } from './rtt.ts';
 import { SendWindow } from './send-window.ts';
@@ -33,7 +33,7 @@ export class Sender {
   readonly transmitter: Transmitter;
   /** When the user said that it would write no more. */
   endedAt = Infinity;
-  readonly #connection: Connection;
+  readonly #connection: Tcb;
   /** When the peer last acknowledged new data, or data began to wait for it. */
   #progressAt = 0;
   /** The persist timer (RFC 9293 §3.8.6.1), which is also the override timer of §3.8.6.2.1. */
@@ -45,7 +45,7 @@ export class Sender {
   #tracedReoWnd = 0;
   #tracedBbrState: BbrState | undefined = undefined;
 
-  constructor(connection: Connection, iss: number) {
+  constructor(connection: Tcb, iss: number) {
     const { context, settings } = connection;
     this.#connection = connection;
     this.iss = iss;
@@ -125,11 +125,11 @@ export class Sender {
     }
 
     this.checkIfAppLimited();
-    const feedback = ackReader.read(connection, segment, ack, now, echoedAt);
+    const feedback = ackReader.read(connection, recovery.detector, segment, ack, now, echoedAt);
     const reopened = window.size === 0 && size > 0;
     if (ack === scoreboard.una) window.update(seq, ack, size, feedback.acked > 0);
     if (feedback.acked > 0) this.#onProgress(now);
-    const rtt = measureRtt(connection, feedback);
+    const rtt = measureRtt(connection, recovery.timer, feedback);
     recovery.onAck(feedback, rtt);
     if (reopened) recovery.onWindowReopened(now);
     if (connection.context.trace) this.#traceAck(segment, feedback, rtt);

@@ -1,11 +1,11 @@
 import { ACK, CWR, ECT0, FIN, PSH } from '../../wire/segment.ts';
 import { Pacer } from '../congestion/pacer.ts';
-import type { Connection } from '../connection.ts';
 import type { RetransmitReason } from '../events.ts';
 import { newSegment, sendSegment } from '../output.ts';
 import type { Range } from '../recovery/range.ts';
+import type { Recovery } from '../recovery/recovery.ts';
 import type { TailLossProbe } from '../recovery/tlp.ts';
-import type { Sender } from './sender.ts';
+import type { SendVariables, Tcb } from '../tcb.ts';
 
 /** The most data that fits in one offloaded IP packet, whatever its headers. */
 export const MAX_BURST = 65535 - 40 - 60;
@@ -14,12 +14,16 @@ const SEGMENTS_AFTER_PROBE = 3;
 /** Past this a pause of the process counts as idleness too: the path may have changed meanwhile. */
 const LONGEST_STALL = 1000;
 
+interface Sender extends SendVariables {
+  readonly recovery: Recovery;
+}
+
 /** Decides what to send next and how much of it: lost data first, then new data, within cwnd, window and pacing. */
 export class Transmitter {
   noDelay = false;
   /** When the last outstanding data was acknowledged. */
   idleSince = Infinity;
-  readonly #connection: Connection;
+  readonly #connection: Tcb;
   readonly #sender: Sender;
   readonly #pacer = new Pacer();
   /** The end of the last short segment sent. */
@@ -27,7 +31,7 @@ export class Transmitter {
   /** cwnd ended the last turn. */
   #wasFilled = false;
 
-  constructor(connection: Connection, sender: Sender) {
+  constructor(connection: Tcb, sender: Sender) {
     this.#connection = connection;
     this.#sender = sender;
   }

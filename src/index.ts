@@ -6,7 +6,7 @@ export type { Server, ServerOptions } from './net/server.ts';
 export type { ConnectOptions, Socket, SocketOptions } from './net/socket.ts';
 export type { Stack } from './net/stack.ts';
 export type { Limits } from './stack/limits.ts';
-export type { Link } from './stack/link.ts';
+export type { Link } from './stack/public-link.ts';
 export type { DropReason, StackStats } from './stack/stats.ts';
 export type {
   AckSample,

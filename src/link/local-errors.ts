@@ -1,3 +1,4 @@
+import { InboundPacket } from '../stack/inbound-packet.ts';
 import type { LinkEvents, OutboundPacket } from '../stack/link.ts';
 import { IpAddress } from '../wire/address.ts';
 import { encodeIcmp, FRAGMENTATION_NEEDED, ICMP, type IcmpHeader, PACKET_TOO_BIG } from '../wire/icmp.ts';
@@ -11,6 +12,7 @@ const MOST_PENDING = 256;
 export class LocalErrors {
   readonly #events: Pick<LinkEvents, 'receive' | 'endBatch'>;
   readonly #pending: Buffer[] = [];
+  readonly #inbound = new InboundPacket();
 
   constructor(events: Pick<LinkEvents, 'receive' | 'endBatch'>) {
     this.#events = events;
@@ -48,7 +50,7 @@ export class LocalErrors {
 
   #deliver(): void {
     const packets = this.#pending.splice(0);
-    for (const packet of packets) this.#events.receive(packet, 0, packet.length, false, 0, 0);
+    for (const packet of packets) this.#events.receive(this.#inbound.reset(packet));
     if (packets.length > 0) this.#events.endBatch();
   }
 }

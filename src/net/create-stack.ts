@@ -1,7 +1,8 @@
 import { parseInterfaceAddress } from '../link/prefixes.ts';
 import { Host } from '../stack/host.ts';
 import type { Limits } from '../stack/limits.ts';
-import type { InterfaceAddress, Link, OpenLink } from '../stack/link.ts';
+import type { InterfaceAddress, OpenLink } from '../stack/link.ts';
+import { type Link, openLink } from '../stack/public-link.ts';
 import { invalidOption } from '../tcp/invalid-option.ts';
 import { DEFAULT_SETTINGS, resolveSettings, type TcpOptions } from '../tcp/options.ts';
 import type { ForeignRecord, Note } from '../trace/format.ts';
@@ -51,7 +52,7 @@ export async function createStack(options: StackOptions): Promise<Stack> {
   let link: OpenLink | undefined;
   let recorder: Recorder | undefined;
   try {
-    link = await options.link.open(addresses, {
+    link = await openLink(options.link, addresses, {
       receive: driver.receive.bind(driver),
       endBatch: driver.endBatch.bind(driver),
       writable: driver.writable.bind(driver),

@@ -2,6 +2,7 @@ import { randomFillSync } from 'node:crypto';
 import { performance } from 'node:perf_hooks';
 import type { Environment } from '../stack/environment.ts';
 import type { Host } from '../stack/host.ts';
+import type { InboundPacket } from '../stack/inbound-packet.ts';
 import type { LinkDropReason, OpenLink } from '../stack/link.ts';
 
 /** While traffic flows the timer fires at least this often, so that a pause of the process shows as lateness. */
@@ -98,21 +99,13 @@ export class Driver implements Environment {
     }
   }
 
-  receive(
-    buffer: Buffer,
-    start: number,
-    end: number,
-    trusted: boolean,
-    segmentSize: number,
-    age: number,
-    handedOver = false,
-  ): void {
+  receive(packet: InboundPacket): void {
     if (!this.#inBatch) {
       this.#inBatch = true;
       if (!this.#inTimer) this.turn++;
       this.#noteTraffic(this.#wake());
     }
-    this.#host?.receive(buffer, start, end, trusted, segmentSize, age, handedOver);
+    this.#host?.receive(packet);
   }
 
   endBatch(): void {

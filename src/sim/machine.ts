@@ -1,5 +1,6 @@
 import type { Observer } from '../stack/environment.ts';
 import { Host } from '../stack/host.ts';
+import { InboundPacket } from '../stack/inbound-packet.ts';
 import type { OutboundPacket } from '../stack/link.ts';
 import type { IpAddress } from '../wire/address.ts';
 import type { Alarm, Clock } from './clock.ts';
@@ -28,6 +29,7 @@ export class Machine implements Alarm {
   /** Undefined while the process runs. */
   #stalledSince: number | undefined;
   readonly #inbox: Packet[] = [];
+  readonly #inbound = new InboundPacket();
   readonly #tasks: (() => void)[] = [];
 
   constructor(clock: Clock, random: Random, address: IpAddress, send: (p: Packet) => void, options: MachineOptions) {
@@ -93,8 +95,12 @@ export class Machine implements Alarm {
     if (this.#tasks.length > 0) for (const task of this.#tasks.splice(0)) task();
     const inbox = this.#inbox;
     if (inbox.length > 0 || this.#wantsBatchEnd) {
-      // Like a network card, the link vouches for the checksums that are right, and leaves the others to the stack.
-      for (const packet of inbox) host.receive(packet.bytes, 0, packet.length, !packet.corrupted, 0, 0);
+      for (const { bytes, length, corrupted } of inbox) {
+        const packet = this.#inbound.reset(bytes, 0, length);
+        // Like a network card, the link vouches for the checksums that are right, and leaves the others to the stack.
+        packet.checksumTrusted = !corrupted;
+        host.receive(packet);
+      }
       this.#wantsBatchEnd = false;
       host.endBatch();
       while (inbox.length > 0) inbox.pop()?.release();

@@ -13,6 +13,7 @@ import type { Environment, Observer } from './environment.ts';
 import { hostError } from './errors.ts';
 import { Fragments } from './fragments.ts';
 import { Icmp } from './icmp.ts';
+import { InboundPacket } from './inbound-packet.ts';
 import { type Limits, resolveLimits } from './limits.ts';
 import { type Listener, Listeners, type ListenOptions } from './listeners.ts';
 import { Monitor } from './monitor.ts';
@@ -53,6 +54,8 @@ export class Host {
   readonly #icmp: Icmp;
   readonly #tcp: TcpInput;
   readonly #ip = new IpHeader();
+  /** For the packets that no link brings: those reassembled, and those looped back. */
+  readonly #own = new InboundPacket();
 
   constructor(options: HostOptions) {
     const { link, environment } = options;
@@ -60,7 +63,7 @@ export class Host {
     const scheduler = new Scheduler(environment);
     const monitor = new Monitor(scheduler);
     const secrets = new Secrets(environment);
-    const output = new Output(link, scheduler, monitor, (packet, segmentSize) => this.#loopBack(packet, segmentSize));
+    const output = new Output(link, scheduler, monitor, (bytes, segmentSize) => this.#loopBack(bytes, segmentSize));
     const pathMtus = new PathMtuCache(link, limits.pathMtuEntries);
     const parts = { link, limits, scheduler, monitor, secrets, output, pathMtus };
     monitor.observer = options.observer;
@@ -82,24 +85,15 @@ export class Host {
   }
 
   /** As `LinkEvents.receive`. An `endBatch` must follow. */
-  receive(
-    buffer: Buffer,
-    start: number,
-    end: number,
-    checksumTrusted: boolean,
-    segmentSize: number,
-    age: number,
-    handedOver = false,
-  ): void {
+  receive(packet: InboundPacket): void {
+    const { buffer, start, end, age } = packet;
     const { link, scheduler, monitor } = this.#parts;
     const arrival = scheduler.now() - age;
     scheduler.beginBatch();
     monitor.received(arrival, buffer, start, end);
     const reason =
       parseIp(buffer, start, end, this.#ip) ??
-      (isImpossibleSource(link, this.#ip.source)
-        ? 'badSource'
-        : this.#deliver(buffer, start, checksumTrusted, segmentSize, arrival, handedOver));
+      (isImpossibleSource(link, this.#ip.source) ? 'badSource' : this.#deliver(packet, arrival));
     if (reason !== undefined) monitor.drop(reason);
   }
 
@@ -198,20 +192,13 @@ export class Host {
   }
 
   /** Passes up the packet that `#ip` describes. Returns why it was dropped, if it was. */
-  #deliver(
-    buffer: Buffer,
-    start: number,
-    checksumTrusted: boolean,
-    segmentSize: number,
-    arrival: number,
-    handedOver: boolean,
-  ): DropReason | undefined {
+  #deliver(packet: InboundPacket, arrival: number): DropReason | undefined {
+    const { buffer, start, checksumTrusted } = packet;
     const ip = this.#ip;
     const local = ownAddress(this.#parts.link, ip.destination);
     if (local === undefined) return 'notForUs';
     if (ip.isFragment) return this.#deliverFragment(buffer, local, arrival);
-    if (ip.protocol === PROTOCOL_TCP)
-      return this.#tcp.receive(buffer, ip, local, checksumTrusted, segmentSize, arrival, handedOver);
+    if (ip.protocol === PROTOCOL_TCP) return this.#tcp.receive(packet, ip, local, arrival);
     if (ip.protocol === ICMP[local.family].protocol) return this.#icmp.receive(buffer, ip);
     return this.#icmp.refuse(buffer, start, ip, checksumTrusted) ?? 'unknownProtocol';
   }
@@ -223,18 +210,20 @@ export class Host {
     const fault = local.family === 6 ? skipExtensionHeaders(whole, whole.length, ip, false) : undefined;
     if (fault !== undefined || ip.isFragment) return fault ?? 'badFragment';
     // What the kernel said of one fragment's checksum says nothing of the whole.
-    if (ip.protocol === PROTOCOL_TCP) return this.#tcp.receive(whole, ip, local, false, 0, arrival, false);
+    if (ip.protocol === PROTOCOL_TCP) return this.#tcp.receive(this.#own.reset(whole), ip, local, arrival);
     return ip.protocol === ICMP[local.family].protocol ? this.#icmp.receive(whole, ip) : 'unknownProtocol';
   }
 
   /** A packet from the host to itself arrives in a later batch, so that two local ends cannot hold the event loop. */
-  #loopBack(packet: Buffer, segmentSize: number): void {
+  #loopBack(bytes: Buffer, segmentSize: number): void {
     const { scheduler, monitor } = this.#parts;
     scheduler.postpone(() => {
       const arrival = scheduler.now();
-      monitor.received(arrival, packet, 0, packet.length);
-      const reason =
-        parseIp(packet, 0, packet.length, this.#ip) ?? this.#deliver(packet, 0, true, segmentSize, arrival, false);
+      const packet = this.#own.reset(bytes);
+      packet.checksumTrusted = true;
+      packet.segmentSize = segmentSize;
+      monitor.received(arrival, bytes, 0, bytes.length);
+      const reason = parseIp(bytes, 0, bytes.length, this.#ip) ?? this.#deliver(packet, arrival);
       if (reason !== undefined) monitor.drop(reason);
     });
   }

@@ -1,11 +1,6 @@
 import type { Endpoints } from '../tcp/context.ts';
 import type { IpAddress } from '../wire/address.ts';
-
-/** A way for IP packets to get in and out. Making one touches nothing; `createStack` opens it. */
-export interface Link {
-  /** @param addresses What the user asked for. May be empty if the link supplies addresses itself. */
-  open(addresses: readonly InterfaceAddress[], events: LinkEvents): Promise<OpenLink>;
-}
+import type { InboundPacket } from './inbound-packet.ts';
 
 export type Flow = Endpoints;
 
@@ -16,22 +11,7 @@ export interface InterfaceAddress {
 
 /** What an open link tells its owner. Nothing is called before `open` has resolved. */
 export interface LinkEvents {
-  /**
-   * One IP packet, `buffer[start, end)`. The bytes must stay unchanged until `endBatch` has returned.
-   * @param checksumTrusted The kernel vouches for the transport checksum, or left it unfinished on purpose.
-   * @param segmentSize The size of each segment that a merged packet stands for; otherwise 0.
-   * @param age Milliseconds for which the packet has waited, as far as the link knows.
-   * @param handedOver The buffer holds this packet alone, and the link will not use it again.
-   */
-  receive(
-    buffer: Buffer,
-    start: number,
-    end: number,
-    checksumTrusted: boolean,
-    segmentSize: number,
-    age: number,
-    handedOver?: boolean,
-  ): void;
+  receive(packet: InboundPacket): void;
   /** Follows each bounded run of `receive` calls. */
   endBatch(): void;
   /** There is room again, after `send` returned false. */

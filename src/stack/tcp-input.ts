@@ -7,6 +7,7 @@ import { ACK, FIN, NO_BYTES, RST, Segment, SYN } from '../wire/segment.ts';
 import { parseTcp } from '../wire/tcp.ts';
 import { linkMtu } from './addresses.ts';
 import type { Connections } from './connections.ts';
+import type { InboundPacket } from './inbound-packet.ts';
 import type { Listeners, ListenState } from './listeners.ts';
 import type { HostParts } from './parts.ts';
 import { mssFor } from './path-mtu.ts';
@@ -45,15 +46,8 @@ export class TcpInput {
    * Returns why the segment was dropped, if it was.
    * @param localAddress The link's own instance of the packet's destination.
    */
-  receive(
-    buffer: Buffer,
-    ip: IpHeader,
-    localAddress: IpAddress,
-    checksumTrusted: boolean,
-    segmentSize: number,
-    arrival: number,
-    handedOver: boolean,
-  ): DropReason | undefined {
+  receive(packet: InboundPacket, ip: IpHeader, localAddress: IpAddress, arrival: number): DropReason | undefined {
+    const { buffer, checksumTrusted, segmentSize, handedOver } = packet;
     const segment = this.#segment;
     const fault = parseTcp(buffer, ip, segment, checksumTrusted);
     if (fault !== undefined) return fault;

@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { afterEach, beforeEach, expect, it, vi } from 'vitest';
 import { Driver } from '../../src/net/driver.ts';
+import { InboundPacket } from '../../src/stack/inbound-packet.ts';
 
 let calls: string[];
 let driver: Driver;
@@ -34,7 +35,7 @@ afterEach(() => {
 });
 
 function packet(): void {
-  driver.receive(Buffer.alloc(0), 0, 0, false, 0, 0);
+  driver.receive(new InboundPacket());
   driver.endBatch();
 }
 

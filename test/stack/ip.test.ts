@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { InboundPacket } from '../../src/stack/inbound-packet.ts';
 import { ICMP, PORT_UNREACHABLE } from '../../src/wire/icmp.ts';
 import { ACK, CE, CWR, ECE, ECT0, RST, SYN } from '../../src/wire/segment.ts';
 import { BareHost, type BareHostOptions, only, PEER_PORT, PORT } from '../support/bare-host.ts';
@@ -55,7 +56,7 @@ describe.each([4, 6] as const)('IPv%i', (family) => {
       const packet = bare.packet({ flags: SYN }).fill(0, headers - 4, headers - 2);
       bare.deliver(packet);
       expect(bare.drops).toEqual({ tcpChecksum: 1 });
-      bare.host.receive(packet, 0, packet.length, true, 0, 0);
+      bare.host.receive(Object.assign(new InboundPacket().reset(packet), { checksumTrusted: true }));
       expect(only(bare.segments()).flags).toBe(RST | ACK);
     });
 

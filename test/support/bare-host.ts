@@ -1,6 +1,7 @@
 import type { HostLink } from '../../src/stack/addresses.ts';
 import type { Environment } from '../../src/stack/environment.ts';
 import { Host, type HostOptions } from '../../src/stack/host.ts';
+import { InboundPacket } from '../../src/stack/inbound-packet.ts';
 import type { OutboundPacket } from '../../src/stack/link.ts';
 import type { Connection } from '../../src/tcp/connection.ts';
 import type { ConnectionUser, TcpErrorCode } from '../../src/tcp/context.ts';
@@ -129,7 +130,7 @@ export class BareHost implements Environment {
     const buffer = Buffer.concat([Buffer.alloc(3), ...packets]);
     let at = 3;
     for (const { length } of packets) {
-      this.host.receive(buffer, at, at + length, false, 0, 0);
+      this.host.receive(new InboundPacket().reset(buffer, at, at + length));
       at += length;
     }
     try {

@@ -1,5 +1,5 @@
 import { ethernet, hostInterface, tun } from '../../link/index.ts';
-import type { Link } from '../../stack/link.ts';
+import type { Link } from '../../stack/public-link.ts';
 import { Failure, parseFlag } from './failure.ts';
 import type { LinkFlags } from './flags.ts';
 import { wholeNumber } from './settings.ts';

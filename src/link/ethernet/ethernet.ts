@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Link, LinkEvents, OpenLink, OutboundPacket } from '../../stack/link.ts';
+import type { LinkEvents, OpenLink, OutboundPacket } from '../../stack/link.ts';
+import { defineLink, type Link } from '../../stack/public-link.ts';
 import type { IpAddress } from '../../wire/address.ts';
 import { ETHER_TYPE, ETHERNET_HEADER_LENGTH, formatMac, MAC_LENGTH, writeEthernet } from '../../wire/ethernet.ts';
 import { isLoopback } from '../../wire/ip.ts';
@@ -24,18 +25,16 @@ const PROBE_INTERVAL = 100;
 
 /** An address of the stack's own on the LAN, as if it were another machine on the same switch. */
 export function ethernet(options: EthernetOptions): Link {
-  return {
-    async open(addresses, events) {
-      const link = new EthernetLink(resolveEthernetSettings(options, addresses), events);
-      try {
-        await link.claimAddresses();
-        return link;
-      } catch (error) {
-        await link.close();
-        throw error;
-      }
-    },
-  };
+  return defineLink(async (addresses, events) => {
+    const link = new EthernetLink(resolveEthernetSettings(options, addresses), events);
+    try {
+      await link.claimAddresses();
+      return link;
+    } catch (error) {
+      await link.close();
+      throw error;
+    }
+  });
 }
 
 class EthernetLink implements OpenLink {

@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
-import type { Flow, InterfaceAddress, Link, LinkEvents, OpenLink, OutboundPacket } from '../../stack/link.ts';
+import type { Flow, InterfaceAddress, LinkEvents, OpenLink, OutboundPacket } from '../../stack/link.ts';
+import { defineLink, type Link } from '../../stack/public-link.ts';
 import type { IpAddress, IpFamily } from '../../wire/address.ts';
 import { ETHER_TYPE } from '../../wire/ethernet.ts';
 import { ipHeaderLength, isLoopback } from '../../wire/ip.ts';
@@ -30,13 +31,11 @@ export interface HostInterfaceOptions extends SharingOptions {
 
 /** Raw sockets that share the host's addresses, routes and neighbours, and change nothing on it. */
 export function hostInterface(options: HostInterfaceOptions = {}): Link {
-  return {
-    async open(addresses, events) {
-      checkOptionNames('hostInterface', options, ['name', 'mtu', 'offload', 'unshielded', 'direct']);
-      checkRawSockets();
-      return new HostInterfaceLink(options, addresses, events);
-    },
-  };
+  return defineLink(async (addresses, events) => {
+    checkOptionNames('hostInterface', options, ['name', 'mtu', 'offload', 'unshielded', 'direct']);
+    checkRawSockets();
+    return new HostInterfaceLink(options, addresses, events);
+  });
 }
 
 /**

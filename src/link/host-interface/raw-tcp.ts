@@ -43,13 +43,15 @@ export class RawTcp {
       for (const name of [IPV6_RECVPKTINFO, IPV6_RECVTCLASS]) setIntegerOption(fd, IPPROTO_IPV6, name, 1);
 
     const ip = new IpHeader();
-    const receive: LinkEvents['receive'] = (buffer, start, end, _trusted, _segmentSize, age, handedOver) => {
+    const receive: LinkEvents['receive'] = (packet) => {
+      const { buffer, start, end } = packet;
       const segment = parseIp(buffer, start, end, ip) ? undefined : buffer.subarray(ip.payloadStart, ip.payloadEnd);
-      const trusted = segment !== undefined && hasUnfinishedChecksum(segment, ip);
-      const size = trusted
-        ? presumedSegmentSize(segment, ip.payloadStart - start, owner.mtuFor(ip.source, ip.destination))
-        : 0;
-      events.receive(buffer, start, end, trusted, size, age, handedOver);
+      if (segment !== undefined && hasUnfinishedChecksum(segment, ip)) {
+        const mtu = owner.mtuFor(ip.source, ip.destination);
+        packet.checksumTrusted = true;
+        packet.segmentSize = presumedSegmentSize(segment, ip.payloadStart - start, mtu);
+      }
+      events.receive(packet);
     };
     this.#owner = owner;
     this.io = new PacketIo(

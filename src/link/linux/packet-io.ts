@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
 import { performance } from 'node:perf_hooks';
+import { InboundPacket } from '../../stack/inbound-packet.ts';
 import type { LinkEvents, OutboundPacket } from '../../stack/link.ts';
 import { allocate, LARGE_BUFFER, LARGE_DATA } from '../../wire/large-buffers.ts';
 import { NO_BYTES } from '../../wire/segment.ts';
@@ -49,6 +50,7 @@ export class PacketIo {
   readonly #events: PacketEvents;
   readonly #reception: Reception | undefined;
   readonly #buffer: Buffer;
+  readonly #inbound = new InboundPacket();
   readonly #records = new Int32Array(BATCH_PACKETS * RECORD.size);
   /** Holds one packet, and is handed over with it if that is a large one. */
   #single: Buffer | undefined;
@@ -207,10 +209,12 @@ export class PacketIo {
     const start = frame + (records[record + RECORD.networkOffset] as number);
     if (start >= end) this.#events.drop('linkMalformed');
     else if (reception.accept === undefined || reception.accept(buffer, frame, start, end)) {
-      const trusted = virtio && vouchesForChecksum(buffer, first);
-      const age = sinceRead + (records[record + RECORD.ageMicroseconds] as number) / 1000;
-      const segmentSize = virtio ? mergedSegmentSize(buffer, first) : 0;
-      this.#events.receive(buffer, start, end, trusted, segmentSize, age, handedOver);
+      const packet = this.#inbound.reset(buffer, start, end);
+      packet.checksumTrusted = virtio && vouchesForChecksum(buffer, first);
+      packet.segmentSize = virtio ? mergedSegmentSize(buffer, first) : 0;
+      packet.age = sinceRead + (records[record + RECORD.ageMicroseconds] as number) / 1000;
+      packet.handedOver = handedOver;
+      this.#events.receive(packet);
     }
   }
 

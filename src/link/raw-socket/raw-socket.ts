@@ -1,6 +1,8 @@
 import type { EventEmitter } from 'node:events';
 import { createRequire } from 'node:module';
-import type { InterfaceAddress, Link, LinkEvents, OpenLink, OutboundPacket } from '../../stack/link.ts';
+import { InboundPacket } from '../../stack/inbound-packet.ts';
+import type { InterfaceAddress, LinkEvents, OpenLink, OutboundPacket } from '../../stack/link.ts';
+import { defineLink, type Link } from '../../stack/public-link.ts';
 import { IpAddress, type IpFamily } from '../../wire/address.ts';
 import { complement, pseudoHeaderSum, sum } from '../../wire/checksum.ts';
 import { ICMP } from '../../wire/icmp.ts';
@@ -41,14 +43,12 @@ export type RawSocketOptions = SharingOptions;
 
 /** As `hostInterface()`, with the packets carried by the npm package `raw-socket`, which must be installed. */
 export function rawSocket(options: RawSocketOptions = {}): Link {
-  return {
-    async open(addresses, events) {
-      checkOptionNames('rawSocket', options, ['name', 'mtu']);
-      const raw = loadPackage();
-      checkRawSockets();
-      return new RawSocketLink(raw, options, addresses, events);
-    },
-  };
+  return defineLink(async (addresses, events) => {
+    checkOptionNames('rawSocket', options, ['name', 'mtu']);
+    const raw = loadPackage();
+    checkRawSockets();
+    return new RawSocketLink(raw, options, addresses, events);
+  });
 }
 
 function loadPackage(): RawSocketPackage {
@@ -68,6 +68,7 @@ class RawSocketLink extends SharedAddressLink implements OpenLink {
   readonly #receivers: RawSocket[] = [];
   readonly #senders = new Map<IpFamily, RawSocket>();
   readonly #ip = new IpHeader();
+  readonly #inbound = new InboundPacket();
   #unsentBytes = 0;
   #blocked = false;
   #idlePoll: NodeJS.Timeout | undefined;
@@ -199,9 +200,12 @@ class RawSocketLink extends SharedAddressLink implements OpenLink {
     if (this.closed || parseIp(packet, 0, packet.length, ip) !== undefined) return;
     const payload = packet.subarray(ip.payloadStart, ip.payloadEnd);
     if (!this.#mayBeOurs(payload, ip.protocol)) return;
-    const unfinished = hasUnfinishedChecksum(payload, ip);
-    const size = unfinished ? presumedSegmentSize(payload, ip.payloadStart, this.mtuFor(ip.source)) : 0;
-    this.#events.receive(packet, 0, packet.length, unfinished, size, 0);
+    const inbound = this.#inbound.reset(packet);
+    if (hasUnfinishedChecksum(payload, ip)) {
+      inbound.checksumTrusted = true;
+      inbound.segmentSize = presumedSegmentSize(payload, ip.payloadStart, this.mtuFor(ip.source));
+    }
+    this.#events.receive(inbound);
     this.#events.endBatch();
   }
 

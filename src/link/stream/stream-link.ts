@@ -1,6 +1,8 @@
 import type { Duplex } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import type { Link, LinkEvents, OpenLink, OutboundPacket } from '../../stack/link.ts';
+import { InboundPacket } from '../../stack/inbound-packet.ts';
+import type { LinkEvents, OpenLink, OutboundPacket } from '../../stack/link.ts';
+import { defineLink, type Link } from '../../stack/public-link.ts';
 import type { IpAddress } from '../../wire/address.ts';
 import { complement, sum } from '../../wire/checksum.ts';
 import { IPV4_HEADER_LENGTH } from '../../wire/ipv4.ts';
@@ -25,26 +27,24 @@ export interface StreamLinkOptions {
  * own; those that are read may be split or joined anywhere. Closing the stack closes the stream.
  */
 export function streamLink(stream: Duplex, options: StreamLinkOptions = {}): Link {
-  return {
-    async open(addresses, events) {
-      if (typeof stream?.write !== 'function' || typeof stream.pause !== 'function') {
-        throw badOption('streamLink() takes a duplex stream: make one with Duplex.from({ readable, writable }).');
-      }
-      if (stream.destroyed || stream.writableEnded)
-        throw badOption('The stream is already closed: give streamLink() an open one.');
-      if (stream.readableEncoding)
-        throw badOption('The stream yields text, and packets are bytes: do not call setEncoding().');
-      checkOptionNames('streamLink', options, ['mtu']);
-      checkMtu(options.mtu, addresses);
-      requireAddresses('a stream', addresses, '10.99.0.2');
-      return new StreamLink(
-        stream,
-        addresses.map(({ address }) => address),
-        options.mtu ?? 1500,
-        events,
-      );
-    },
-  };
+  return defineLink(async (addresses, events) => {
+    if (typeof stream?.write !== 'function' || typeof stream.pause !== 'function') {
+      throw badOption('streamLink() takes a duplex stream: make one with Duplex.from({ readable, writable }).');
+    }
+    if (stream.destroyed || stream.writableEnded)
+      throw badOption('The stream is already closed: give streamLink() an open one.');
+    if (stream.readableEncoding)
+      throw badOption('The stream yields text, and packets are bytes: do not call setEncoding().');
+    checkOptionNames('streamLink', options, ['mtu']);
+    checkMtu(options.mtu, addresses);
+    requireAddresses('a stream', addresses, '10.99.0.2');
+    return new StreamLink(
+      stream,
+      addresses.map(({ address }) => address),
+      options.mtu ?? 1500,
+      events,
+    );
+  });
 }
 
 /** The length of the packet at `at`; Infinity if its header is not all there yet; 0 if it is no IP header. */
@@ -67,6 +67,7 @@ class StreamLink implements OpenLink {
   readonly sharesAddress = false;
   readonly #stream: Duplex & { ref?(): void; unref?(): void };
   readonly #events: LinkEvents;
+  readonly #inbound = new InboundPacket();
   /** Chunks wait for the next turn, since a stream may yield them from inside `send`. */
   #arrived: unknown[] = [];
   #arrivedBytes = 0;
@@ -149,7 +150,7 @@ class StreamLink implements OpenLink {
         else this.#partial = bytes.subarray(at);
         return;
       }
-      this.#events.receive(bytes, at, at + length, false, 0, 0);
+      this.#events.receive(this.#inbound.reset(bytes, at, at + length));
       at += length;
     }
   }

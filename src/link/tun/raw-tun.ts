@@ -1,6 +1,6 @@
 import { NO_BYTES } from '../../wire/segment.ts';
 import { deviceGone } from '../linux/devices.ts';
-import { PacketIo } from '../linux/packet-io.ts';
+import { type PacketEvents, PacketIo } from '../linux/packet-io.ts';
 import { listOf, parseHostAddress } from '../options.ts';
 import { openTunDevice } from './device.ts';
 
@@ -30,7 +30,12 @@ export function openRawTun(options: RawTunOptions): RawTun {
   const hostAddresses = listOf(options.hostAddress).map(parseHostAddress);
   const { fd, name } = openTunDevice({ name: options.name, hostAddresses, mtu: options.mtu, offload: false });
   const ignore = () => {};
-  const events = { receive: options.onPacket, endBatch: options.onBatchEnd ?? ignore, writable: ignore, drop: ignore };
+  const events: PacketEvents = {
+    receive: ({ buffer, start, end }) => options.onPacket(buffer, start, end),
+    endBatch: options.onBatchEnd ?? ignore,
+    writable: ignore,
+    drop: ignore,
+  };
   const failed = () => {
     io.close();
     options.onError?.(deviceGone(name));

@@ -1,4 +1,5 @@
-import type { InterfaceAddress, Link, LinkEvents, OpenLink, OutboundPacket } from '../../stack/link.ts';
+import type { InterfaceAddress, LinkEvents, OpenLink, OutboundPacket } from '../../stack/link.ts';
+import { defineLink, type Link } from '../../stack/public-link.ts';
 import type { IpAddress } from '../../wire/address.ts';
 import { addon } from '../linux/addon.ts';
 import { deviceGone } from '../linux/devices.ts';
@@ -29,18 +30,16 @@ export interface TunOptions {
 
 /** A point-to-point link to this machine's kernel, through a TUN device. */
 export function tun(options: TunOptions = {}): Link {
-  return {
-    async open(addresses, events) {
-      checkOptionNames('tun', options, ['name', 'hostAddress', 'mtu', 'offload']);
-      const { name, mtu, offload = true } = options;
-      const hostAddresses = listOf(options.hostAddress).map(parseHostAddress);
-      if (name !== undefined) checkDeviceName(name);
-      checkMtu(mtu, [...addresses, ...hostAddresses]);
-      requireAddresses('a TUN device', addresses, '10.99.0.2');
-      for (const { address } of addresses) checkReachable(address, hostAddresses);
-      return new TunLink(openTunDevice({ name, hostAddresses, mtu, offload }), addresses, offload, events);
-    },
-  };
+  return defineLink(async (addresses, events) => {
+    checkOptionNames('tun', options, ['name', 'hostAddress', 'mtu', 'offload']);
+    const { name, mtu, offload = true } = options;
+    const hostAddresses = listOf(options.hostAddress).map(parseHostAddress);
+    if (name !== undefined) checkDeviceName(name);
+    checkMtu(mtu, [...addresses, ...hostAddresses]);
+    requireAddresses('a TUN device', addresses, '10.99.0.2');
+    for (const { address } of addresses) checkReachable(address, hostAddresses);
+    return new TunLink(openTunDevice({ name, hostAddresses, mtu, offload }), addresses, offload, events);
+  });
 }
 
 function checkReachable(address: IpAddress, hostAddresses: readonly Prefix[]): void {

@@ -1,5 +1,7 @@
 // Any bytes, as a series of IP packets, to a host with a listener and a sending connection in each family.
+
 import assert from 'node:assert/strict';
+import { InboundPacket } from '../../../src/stack/inbound-packet.ts';
 import { complement, pseudoHeaderSum, sum } from '../../../src/wire/checksum.ts';
 import { ICMP, IcmpHeader, parseIcmp } from '../../../src/wire/icmp.ts';
 import { parseIp } from '../../../src/wire/ip.ts';
@@ -35,7 +37,7 @@ export function fuzz(data: Buffer): void {
     if (!(length & 0x1000)) mendChecksums(packet);
     if (length & 0x2000) bare.advance(length & 0x4000 ? 61_000 : 300);
     assert.equal(parseBefore(packet, 0xff), parseBefore(packet, 0), 'a parser read past the end');
-    bare.host.receive(packet, 0, packet.length, false, length & 0x8000 ? 100 : 0, 0);
+    bare.host.receive(Object.assign(new InboundPacket().reset(packet), { segmentSize: length & 0x8000 ? 100 : 0 }));
     bare.host.endBatch();
     for (const reply of bare.packets()) {
       assert(reply.length <= bare.link.mtu, 'a packet exceeds the MTU');

@@ -13,7 +13,7 @@ export interface TcpOptions {
   reduction?: 'prr' | 'rfc6675';
   /** Receive with rLEDBAT, giving way to other traffic. Default false. */
   background?: boolean | BackgroundOptions;
-  /** Slow start, CUBIC and the background controller as they are published. Default false. */
+  /** Slow start, CUBIC, the gains of BBR and the background controller as they are published. Default false. */
   strict?: boolean;
   sack?: boolean;
   timestamps?: boolean;

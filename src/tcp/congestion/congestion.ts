@@ -47,6 +47,7 @@ export class Congestion implements CongestionWindow {
   readonly #rtt: RttEstimator;
   readonly #restartSegments: number;
   readonly #paced: boolean;
+  readonly #strict: boolean;
   /** Only with Reno and CUBIC. */
   readonly #slowStart: SlowStart | undefined;
   /** windowEnd (RFC 9406 §4.2). */
@@ -74,6 +75,7 @@ export class Congestion implements CongestionWindow {
     this.#rtt = rtt;
     this.#restartSegments = settings.initialWindow;
     this.#paced = settings.pacing;
+    this.#strict = settings.strict;
   }
 
   get srtt(): number {
@@ -102,7 +104,7 @@ export class Congestion implements CongestionWindow {
   start(smss: number, segments: number, setup: BbrSetup): void {
     this.smss = smss;
     this.cwnd = segments * smss;
-    if (this.sampler && !this.controller) this.bbr = new Bbr(this, this.sampler, setup);
+    if (this.sampler && !this.controller) this.bbr = new Bbr(this, this.sampler, setup, this.#strict);
   }
 
   /** Smaller segments must not mean more packets, so a fall in SMSS scales cwnd (RFC 5681 §3.1). */

@@ -20,7 +20,7 @@ class Flow {
   now = 0;
 
   constructor(sack = true) {
-    this.bbr = new Bbr(this.c, this.sampler, { now: 0, sack, random: () => 0 });
+    this.bbr = new Bbr(this.c, this.sampler, { now: 0, sack, random: () => 0 }, false);
   }
 
   round(fields = {}): this {
@@ -356,6 +356,15 @@ describe('in the simulator', () => {
     expect(flow.goodput).toBeGreaterThan(9e6);
     expect(flow.queuingDelay).toBeLessThan(15);
     expect(flow.sender.bbr.bandwidth / 9.65e6).toBeCloseTo(1, 1);
+  });
+
+  it('drains the queue that stands when jitter makes max_bw too high, unless it is strict', () => {
+    const [[ours], [published]] = [false, true].map((strict) =>
+      run({ rate: 20e6, buffer: 300, jitter: 3 }, [{ sender: { ...BBR.sender, strict } }]),
+    );
+    expect(ours.goodput).toBeGreaterThan(18e6);
+    expect(ours.queuingDelay).toBeLessThan(15);
+    expect(published.queuingDelay).toBeGreaterThan(20);
   });
 
   it('keeps its rate at 1% loss', () => {

@@ -20,6 +20,8 @@ const GAINS: Record<BbrState, { readonly pacing: number; readonly cwnd: number }
 };
 /** §2.5. */
 const PACING_MARGIN = 0.01;
+/** In BDPs. With less, BBR would give way to the short queue of a background download. */
+const MOST_CRUISE_INFLIGHT = 1.25;
 
 export interface BbrSetup {
   readonly now: number;
@@ -40,12 +42,14 @@ export class Bbr {
   readonly #probeBw: ProbeBw;
   readonly #probeRtt: ProbeRtt;
   readonly #undo = { bwShortterm: 0, inflightShortterm: 0, inflightLongterm: 0 };
+  readonly #strict: boolean;
   #hasSeenRtt = false;
 
   /** OnInit (§5.2.1). cwnd is the initial window. */
-  constructor(c: Transport, sampler: RateSampler, { now, sack, random }: BbrSetup) {
+  constructor(c: Transport, sampler: RateSampler, { now, sack, random }: BbrSetup, strict: boolean) {
     const bbr = new Model(c, sampler, sack, now);
     this.#model = bbr;
+    this.#strict = strict;
     this.#signals = new CongestionSignals(bbr);
     this.#startup = new Startup(bbr, this.#signals);
     this.#probeBw = new ProbeBw(bbr, this.#signals, this.#fullPipe, random);
@@ -169,8 +173,18 @@ export class Bbr {
   #updateControlParameters(newlyAcked: number): void {
     const bbr = this.#model;
     bbr.bw = Math.min(bbr.maxBw, bbr.bwShortterm);
-    this.#setPacingRateWithGain(GAINS[bbr.state].pacing);
+    this.#setPacingRateWithGain(GAINS[this.#cruisesOnQueue ? 'ProbeBW_DOWN' : bbr.state].pacing);
     this.#setCwnd(newlyAcked);
+  }
+
+  /**
+   * Not in the draft. A millisecond of jitter in a round trip of 30 puts max_bw 3% too high, which is more than the
+   * pacing margin. CRUISE would then fill cwnd, and keep a round trip of queue.
+   */
+  get #cruisesOnQueue(): boolean {
+    const bbr = this.#model;
+    if (this.#strict || bbr.state !== 'ProbeBW_CRUISE') return false;
+    return bbr.sampler.sample.inflight > MOST_CRUISE_INFLIGHT * bbr.inflightAt(bbr.maxBw) + bbr.extraAcked;
   }
 
   /** §5.6.2. */

@@ -1,4 +1,5 @@
 import { TextDecoder } from 'node:util';
+import { encodingOf } from '../text/encoding.ts';
 import { TraceError } from './parse.ts';
 
 /** Far above any record; bounds the memory that a file without line ends can take. */
@@ -40,8 +41,5 @@ function decoderFor(head: Buffer): TextDecoder {
   const signature = head.toString('hex', 0, SIGNATURE_LENGTH);
   const other = OTHER_FORMATS.find(([pattern]) => pattern.test(signature));
   if (other) throw new TraceError(other[1]);
-  // A trace starts with an ASCII character, so in UTF-16 one of its first two bytes is 0.
-  if (signature.startsWith('fffe') || head[1] === 0) return new TextDecoder('utf-16le');
-  if (signature.startsWith('feff') || head[0] === 0) return new TextDecoder('utf-16be');
-  return new TextDecoder('utf-8');
+  return new TextDecoder(encodingOf(head));
 }

@@ -2,14 +2,17 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import type { RequestListener } from 'node:http';
 import { createServer } from 'node:https';
+import { connect } from 'node:net';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Cookies } from '../../src/apps/download/cookies.ts';
-import { readCertificates } from '../../src/apps/download/input.ts';
+import { parseHeaders, readCertificates } from '../../src/apps/download/input.ts';
 import { parseNetrc } from '../../src/apps/download/netrc.ts';
 import { trusting } from '../../src/apps/http/trust.ts';
+import { chooseProxies } from '../../src/apps/http/upstream.ts';
+import { startProxy } from '../../src/apps/proxy/proxy.ts';
 import { temporaryFolder } from '../support/network-host.ts';
-import { listening, sha256 } from '../support/origin.ts';
+import { listening, serviceOnLoopback, sha256 } from '../support/origin.ts';
 import { A, always, redirect, scene, status } from './scene.ts';
 
 const basic = (pair: string) => `Basic ${Buffer.from(pair).toString('base64')}`;
@@ -74,16 +77,45 @@ test('a .netrc as people write it', () => {
   });
 });
 
+/** Makes a certificate and its key in a folder, and returns the certificate. */
+function certify(cwd: string, name: string, more = ''): Buffer {
+  const request = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=${name} ${more}`;
+  execFileSync('openssl', `${request} -keyout ${name}.key -out ${name}`.split(/ +/), { cwd, stdio: 'pipe' });
+  return readFileSync(join(cwd, name));
+}
+
+test('a Proxy-Authorization among the headers serves a proxy, and reaches no origin behind it', async () => {
+  const cwd = temporaryFolder();
+  const cert = certify(cwd, 'leaf', '-addext subjectAltName=IP:127.0.0.1');
+  const { get, origin, requests } = await scene({});
+  const server = createServer({ cert, key: readFileSync(join(cwd, 'leaf.key')) }, (request, response) => {
+    requests.push(request.headers);
+    response.end(A);
+  });
+  const through = (at: string) => ({
+    proxyFor: chooseProxies({ proxy: at }, {}),
+    headers: parseHeaders([`Proxy-Authorization: ${basic('ann:secret')}`, 'X-Other: 1']),
+    secureContext: trusting(readCertificates(join(cwd, 'leaf'))),
+    force: true,
+  });
+  const { port } = await serviceOnLoopback((options) => startProxy({ connect }, options));
+  for (const url of [`https://127.0.0.1:${await listening(server)}`, origin]) {
+    await get(through(`127.0.0.1:${port}`), `${url}/big.iso`);
+  }
+  // Here the scripted server plays the proxy.
+  await get(through(origin), `${origin}/big.iso`);
+  expect(requests.map((each) => [each['x-other'], each['proxy-authorization']])).toEqual([
+    ['1', undefined],
+    ['1', undefined],
+    ['1', basic('ann:secret')],
+  ]);
+});
+
 test('an intermediate that the server omits is enough to trust, from --cacert or SSL_CERT_DIR', async () => {
   const cwd = temporaryFolder();
-  const issue = (name: string, more: string) => {
-    const request = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=${name} ${more}`;
-    execFileSync('openssl', `${request} -keyout ${name}.key -out ${name}`.split(/ +/), { cwd, stdio: 'pipe' });
-    return readFileSync(join(cwd, name));
-  };
-  issue('root', '');
-  const middle = issue('middle', '-CA root -CAkey root.key');
-  const cert = issue('leaf', '-CA middle -CAkey middle.key -addext subjectAltName=IP:127.0.0.1');
+  certify(cwd, 'root');
+  const middle = certify(cwd, 'middle', '-CA root -CAkey root.key');
+  const cert = certify(cwd, 'leaf', '-CA middle -CAkey middle.key -addext subjectAltName=IP:127.0.0.1');
   const server = createServer({ cert, key: readFileSync(join(cwd, 'leaf.key')) }, (_, response) => response.end(A));
   const url = `https://127.0.0.1:${await listening(server)}/big.iso`;
   const { get } = await scene();

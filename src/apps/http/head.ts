@@ -114,7 +114,10 @@ async function expectHttp(wire: Wire): Promise<void> {
   const bytes = await wire.read();
   if (!bytes) return;
   wire.unread(bytes.length);
-  const start = bytes.toString('latin1', 0, 5).trimStart().toUpperCase();
+  const start = bytes
+    .toString('latin1', 0, 5)
+    .replace(/^[ \t\r\n\0]+/, '')
+    .toUpperCase();
   if (!'HTTP/'.startsWith(start)) throw new Malformed('it does not start with "HTTP/"');
 }
 
@@ -122,8 +125,9 @@ async function expectHttp(wire: Wire): Promise<void> {
 function addField(list: [string, string][], line: string): void {
   const previous = list.at(-1);
   const colon = line.indexOf(':');
+  const name = trimBlanks(line.slice(0, Math.max(colon, 0)));
   if (previous && /^[ \t]/.test(line)) previous[1] += `${previous[1] && ' '}${trimBlanks(line)}`;
-  else if (colon > 0) list.push([trimBlanks(line.slice(0, colon)), trimBlanks(line.slice(colon + 1))]);
+  else if (name) list.push([name, trimBlanks(line.slice(colon + 1))]);
 }
 
 /** RFC 9112 §6.3 */

@@ -2,7 +2,6 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { BufferPool } from '../../src/tcp/buffers/buffer-pool.ts';
 import { ByteRing } from '../../src/tcp/buffers/byte-ring.ts';
-import { resolveSettings } from '../../src/tcp/options.ts';
 import { RangeSet } from '../../src/tcp/receive/range-set.ts';
 import { checkScoreboard } from '../../src/tcp/recovery/invariants.ts';
 import { Scoreboard } from '../../src/tcp/recovery/scoreboard.ts';
@@ -96,15 +95,5 @@ describe('against a plain model', () => {
         expect(delivered).toBe(board.una - 1 + board.sackedBytes);
       }
     });
-  });
-});
-
-describe('options', () => {
-  it.each([
-    [{ congestionControl: 'vegas' }, 'The option "congestionControl" must be "cubic", "reno", "bbr" or a function'],
-    [{ sack: 'yes' }, 'The option "sack" must be true or false, not "yes".'],
-    [{ initialWindow: 0.5 }, 'The option "initialWindow" must be a whole number from 1'],
-  ])('refuses %j and says what is allowed', (options, message) => {
-    expect(() => resolveSettings(options)).toThrow(message);
   });
 });

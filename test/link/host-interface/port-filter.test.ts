@@ -1,5 +1,6 @@
+import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { portFilter } from '../../../src/link/host-interface/port-filter.ts';
+import { coveringRanges, portFilter } from '../../../src/link/host-interface/port-filter.ts';
 import * as bpf from '../../../src/link/linux/bpf.ts';
 import { ARPHRD } from '../../../src/link/linux/rtnetlink.ts';
 import { ETHER_TYPE, writeEthernet } from '../../../src/wire/ethernet.ts';
@@ -51,5 +52,21 @@ describe.each([
       return passes(portFilter(family, [[80, 80]]), Buffer.concat([linkHeader, packet]), deviceType);
     });
     expect(verdicts).toEqual([false, true, false]);
+  });
+});
+
+describe('the ranges of the filter', () => {
+  it('is exact for a few ports', () => {
+    expect(coveringRanges([443, 80, 81]).join(' ')).toBe('80,81 443,443');
+  });
+
+  it('covers any set within the size of a program', () => {
+    const ports = fc.uniqueArray(fc.integer({ min: 1, max: 65_535 }), { maxLength: 1000, size: 'max' });
+    const property = fc.property(ports, (held) => {
+      const ranges = coveringRanges(held);
+      expect(held.filter((port) => !ranges.some(([first, last]) => first <= port && port <= last))).toEqual([]);
+      for (const family of [4, 6] as const) expect(portFilter(family, ranges).length / 8).toBeLessThan(256);
+    });
+    fc.assert(property, { seed: 1, numRuns: 30 });
   });
 });

@@ -1,9 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { type Checksums, readSha256 } from '../../src/apps/download/checksums.ts';
-import { parseUrlList } from '../../src/apps/download/url-list.ts';
-import { temporaryFolder } from '../support/network-host.ts';
+import { type Checksums, readSha256 } from '../../../src/apps/download/checksums.ts';
+import { parseUrlList } from '../../../src/apps/download/url-list.ts';
+import { temporaryFolder } from '../../support/network-host.ts';
 
 const SAVED_AS: [string, (text: string) => Buffer][] = [
   ['UTF-8', (text) => Buffer.from(text)],

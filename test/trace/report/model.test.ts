@@ -1,10 +1,10 @@
 import { describe, expect, it } from 'vitest';
-import type { TraceRecord } from '../../src/trace/format.ts';
-import { readTrace } from '../../src/trace/reader.ts';
-import type { Run } from '../../src/trace/report/model.ts';
-import { RunBuilder } from '../../src/trace/report/run-builder.ts';
-import { indexAt, type Points, rateOf, unpack } from '../../viewer/points.ts';
-import { record, recordsOf, SAMPLE, scratch, traceOf } from './support.ts';
+import type { TraceRecord } from '../../../src/trace/format.ts';
+import { readTrace } from '../../../src/trace/reader.ts';
+import type { Run } from '../../../src/trace/report/model.ts';
+import { RunBuilder } from '../../../src/trace/report/run-builder.ts';
+import { indexAt, type Points, rateOf, unpack } from '../../../viewer/points.ts';
+import { record, recordsOf, SAMPLE, scratch, traceOf } from '../support.ts';
 
 const valueAt = (points: Points, time: number) => points.value[indexAt(points, time)];
 

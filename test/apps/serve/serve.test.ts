@@ -4,11 +4,11 @@ import { mkdirSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { startEchoServer } from '../../src/apps/serve/echo.ts';
-import { startFileServer } from '../../src/apps/serve/file-server.ts';
-import type { ServiceLimits } from '../../src/apps/service.ts';
-import { temporaryFolder } from '../support/network-host.ts';
-import { converse, serviceOnLoopback } from '../support/origin.ts';
+import { startEchoServer } from '../../../src/apps/serve/echo.ts';
+import { startFileServer } from '../../../src/apps/serve/file-server.ts';
+import type { ServiceLimits } from '../../../src/apps/service.ts';
+import { temporaryFolder } from '../../support/network-host.ts';
+import { converse, serviceOnLoopback } from '../../support/origin.ts';
 
 const BIG = 64_000_000;
 

@@ -1,8 +1,8 @@
 import { spawnSync } from 'node:child_process';
 import { copyFileSync, existsSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { CLI } from '../support/network-host.ts';
-import { HEADER, SAMPLE, scratch } from './support.ts';
+import { CLI } from '../../support/network-host.ts';
+import { HEADER, SAMPLE, scratch } from '../../trace/support.ts';
 
 const report = (...args: string[]) => spawnSync(process.execPath, [CLI, 'report', ...args], { encoding: 'utf8' });
 

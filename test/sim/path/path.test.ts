@@ -1,13 +1,13 @@
 import { describe, expect, test } from 'vitest';
-import { MODEL_NAMES, modelRates } from '../../src/sim/path/models.ts';
-import type { Direction, PathOptions } from '../../src/sim/path/options.ts';
-import { Packet } from '../../src/sim/path/packet.ts';
-import { Path } from '../../src/sim/path/path.ts';
-import { meanRate } from '../../src/sim/path/recording.ts';
-import { meanQueuingDelay } from '../../src/sim/path/stats.ts';
-import { IcmpHeader, parseIcmp } from '../../src/wire/icmp.ts';
-import { CE, ECT0, NOT_ECT } from '../../src/wire/segment.ts';
-import { address, decodeIp, decodeTcp, tcpPacket } from '../support/packets.ts';
+import { MODEL_NAMES, modelRates } from '../../../src/sim/path/models.ts';
+import type { Direction, PathOptions } from '../../../src/sim/path/options.ts';
+import { Packet } from '../../../src/sim/path/packet.ts';
+import { Path } from '../../../src/sim/path/path.ts';
+import { meanRate } from '../../../src/sim/path/recording.ts';
+import { meanQueuingDelay } from '../../../src/sim/path/stats.ts';
+import { IcmpHeader, parseIcmp } from '../../../src/wire/icmp.ts';
+import { CE, ECT0, NOT_ECT } from '../../../src/wire/segment.ts';
+import { address, decodeIp, decodeTcp, tcpPacket } from '../../support/packets.ts';
 
 const V4 = { source: address('10.2.0.1'), destination: address('10.1.0.1') };
 const V6 = { source: address('fd02::1'), destination: address('fd01::1') };

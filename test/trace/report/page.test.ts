@@ -1,8 +1,8 @@
 import { pathToFileURL } from 'node:url';
 import { type Browser, chromium, type Locator, type Page } from 'playwright-core';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
-import { writeReport } from '../../src/trace/report/index.ts';
-import { describeWith, pathOf, record, recordsOf, SAMPLE, scratch, traceOf } from './support.ts';
+import { writeReport } from '../../../src/trace/report/index.ts';
+import { describeWith, pathOf, record, recordsOf, SAMPLE, scratch, traceOf } from '../support.ts';
 
 /** Colours of viewer/style.css. */
 const RETRANSMISSION = [0xd6, 0x28, 0x39];

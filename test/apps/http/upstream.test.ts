@@ -1,10 +1,10 @@
 import { connect, createServer } from 'node:net';
 import { expect, test } from 'vitest';
-import type { Connect } from '../../src/apps/http/connect.ts';
-import { chooseProxies, type ProxyChoice } from '../../src/apps/http/upstream.ts';
-import { startProxy } from '../../src/apps/proxy/proxy.ts';
-import { converse, listening, serviceOnLoopback, sha256 } from '../support/origin.ts';
-import { A, scene } from './scene.ts';
+import type { Connect } from '../../../src/apps/http/connect.ts';
+import { chooseProxies, type ProxyChoice } from '../../../src/apps/http/upstream.ts';
+import { startProxy } from '../../../src/apps/proxy/proxy.ts';
+import { converse, listening, serviceOnLoopback, sha256 } from '../../support/origin.ts';
+import { A, scene } from '../download/scene.ts';
 
 test.each<[string, string, number, boolean]>([
   ['example.org', 'www.Example.org.', 80, true],

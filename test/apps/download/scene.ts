@@ -3,12 +3,12 @@ import { readdirSync, readFileSync } from 'node:fs';
 import type { IncomingHttpHeaders, IncomingMessage, RequestListener, ServerResponse } from 'node:http';
 import { connect } from 'node:net';
 import { join } from 'node:path';
-import { parseDestination } from '../../src/apps/download/destination.ts';
-import { type DownloadOptions, download } from '../../src/apps/download/download.ts';
-import { parseUrl } from '../../src/apps/download/input.ts';
-import type { Connect } from '../../src/apps/http/connect.ts';
-import { temporaryFolder } from '../support/network-host.ts';
-import { content, httpOrigin, sha256 } from '../support/origin.ts';
+import { parseDestination } from '../../../src/apps/download/destination.ts';
+import { type DownloadOptions, download } from '../../../src/apps/download/download.ts';
+import { parseUrl } from '../../../src/apps/download/input.ts';
+import type { Connect } from '../../../src/apps/http/connect.ts';
+import { temporaryFolder } from '../../support/network-host.ts';
+import { content, httpOrigin, sha256 } from '../../support/origin.ts';
 
 export const A = content(300_000, 'a');
 export const B = content(300_000, 'b');

@@ -3,12 +3,12 @@ import { connect, createServer } from 'node:net';
 import { text } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import type { Connect } from '../../src/apps/http/connect.ts';
-import { proxyEnvironment } from '../../src/apps/proxy/environment.ts';
-import { startProxy } from '../../src/apps/proxy/proxy.ts';
-import { parseRequest } from '../../src/apps/proxy/socks.ts';
-import type { ServiceLimits } from '../../src/apps/service.ts';
-import { converse, httpOrigin, listening, serviceOnLoopback } from '../support/origin.ts';
+import type { Connect } from '../../../src/apps/http/connect.ts';
+import { proxyEnvironment } from '../../../src/apps/proxy/environment.ts';
+import { startProxy } from '../../../src/apps/proxy/proxy.ts';
+import { parseRequest } from '../../../src/apps/proxy/socks.ts';
+import type { ServiceLimits } from '../../../src/apps/service.ts';
+import { converse, httpOrigin, listening, serviceOnLoopback } from '../../support/origin.ts';
 
 /** Whatever host is asked for, it connects on loopback. */
 async function proxy(limits: Partial<ServiceLimits> = {}) {

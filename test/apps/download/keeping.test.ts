@@ -3,10 +3,10 @@ import { appendFileSync, existsSync, readFileSync, utimesSync, writeFileSync } f
 import type { RequestListener } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { readSha256 } from '../../src/apps/download/checksums.ts';
-import { parseDestination } from '../../src/apps/download/destination.ts';
-import { temporaryFolder } from '../support/network-host.ts';
-import { sha256 } from '../support/origin.ts';
+import { readSha256 } from '../../../src/apps/download/checksums.ts';
+import { parseDestination } from '../../../src/apps/download/destination.ts';
+import { temporaryFolder } from '../../support/network-host.ts';
+import { sha256 } from '../../support/origin.ts';
 import { A, B, type Behaviour, redirect, scene, stall, status, stopAt } from './scene.ts';
 
 const PAGE = Buffer.from('<html><body>Please sign in</body></html>');

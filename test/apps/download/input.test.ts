@@ -4,12 +4,12 @@ import { join } from 'node:path';
 import { rootCertificates } from 'node:tls';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { readSha256 } from '../../src/apps/download/checksums.ts';
-import { nameFromDisposition, nameFromUrl } from '../../src/apps/download/file-name.ts';
-import { parseHeaders, parseUrl, readCertificates } from '../../src/apps/download/input.ts';
-import { formatResumeFile, parseResumeFile, type ResumeRecord } from '../../src/apps/download/resume-file.ts';
-import { Target } from '../../src/apps/http/target.ts';
-import { temporaryFolder } from '../support/network-host.ts';
+import { readSha256 } from '../../../src/apps/download/checksums.ts';
+import { nameFromDisposition, nameFromUrl } from '../../../src/apps/download/file-name.ts';
+import { parseHeaders, parseUrl, readCertificates } from '../../../src/apps/download/input.ts';
+import { formatResumeFile, parseResumeFile, type ResumeRecord } from '../../../src/apps/download/resume-file.ts';
+import { Target } from '../../../src/apps/http/target.ts';
+import { temporaryFolder } from '../../support/network-host.ts';
 
 test.each([
   [' HTTPS://Example.org/my file é.iso#top\r\n', 'https://example.org/my%20file%20%C3%A9.iso', 'my file é.iso'],

@@ -14,8 +14,8 @@ import { createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { Writable } from 'node:stream';
 import { describe, expect, test } from 'vitest';
-import { parseDestination } from '../../src/apps/download/destination.ts';
-import { listening, sha256 } from '../support/origin.ts';
+import { parseDestination } from '../../../src/apps/download/destination.ts';
+import { listening, sha256 } from '../../support/origin.ts';
 import { A, always, B, type Behaviour, JUNE, redirect, scene, stall, status, stopAt } from './scene.ts';
 
 describe('a plain download', () => {

@@ -1,7 +1,7 @@
 import { text } from 'node:stream/consumers';
 import { linesOf } from '../support/lines.ts';
 import type { Contender } from './contender.ts';
-import { PORT } from './services.ts';
+import { PORT, WRITE_SIZES } from './services.ts';
 import { clientProgram, requireTool } from './tools.ts';
 
 /** What a client reports of one run. Times are seconds. */
@@ -32,6 +32,10 @@ function client(mode: string, port: number, counts: Load['counts'], congestion =
 export const UPLOAD = client('upload', PORT.sink, 'bytes');
 export const PACED_UPLOAD = client('upload', PORT.sink, 'bytes', 'bbr');
 export const DOWNLOAD = client('download', PORT.source, 'bytes');
+export const SIZED_DOWNLOADS = WRITE_SIZES.map((size, index) => ({
+  size,
+  load: client('download', PORT.firstSized + index, 'bytes'),
+}));
 export const PING = client('ping', PORT.echo, 'exchanges');
 export const CONNECT = client('connect', PORT.reply, 'exchanges');
 

@@ -3,6 +3,7 @@ import { whyNoNamespaces } from '#dist/testbed/namespace';
 import { hardwareLine } from '../support/hardware.ts';
 import { printTable, verdict } from '../support/table.ts';
 import { downloadCost } from './downloads.ts';
+import { firstSeconds } from './first-seconds.ts';
 import { idleConnections } from './idle.ts';
 import { RACES } from './races.ts';
 import { ackCost } from './recovery.ts';
@@ -11,7 +12,7 @@ import { longFatPath, simulatorSpeed } from './simulator.ts';
 import { startUp } from './start-up.ts';
 import { MissingTool } from './tools.ts';
 
-const NETWORK_ROWS: Record<string, Row> = { ...RACES, idle: idleConnections, download: downloadCost };
+const NETWORK_ROWS: Record<string, Row> = { ...RACES, 'first-seconds': firstSeconds, idle: idleConnections, download: downloadCost };
 const ROWS: Record<string, Row> = {
   ...NETWORK_ROWS,
   simulator: simulatorSpeed,

@@ -2,8 +2,8 @@
 import { median } from '../support/statistics.ts';
 import { watchStolenTime } from '../support/stolen-time.ts';
 import { Contender, type ContenderName } from './contender.ts';
-import { CONNECT, DOWNLOAD, type Load, PACED_UPLOAD, PING, type Tally, UPLOAD, WRK } from './loads.ts';
-import { compared, type Effort, figure, type Row, withSpread } from './row.ts';
+import { CONNECT, DOWNLOAD, type Load, PACED_UPLOAD, PING, SIZED_DOWNLOADS, type Tally, UPLOAD, WRK } from './loads.ts';
+import { compared, type Effort, type Findings, figure, type Row, withSpread } from './row.ts';
 import { ON_VETH } from './services.ts';
 import { MissingTool, requireBbr } from './tools.ts';
 
@@ -85,12 +85,16 @@ export const RACES: Record<string, Row> = {
     ];
     return { details, outcomes };
   },
-  async 'paced-receive'(effort) {
+  'paced-receive'(effort) {
     requireBbr();
-    const { details } = await race('Bulk receive from BBR', PACED_UPLOAD, ['ebbtcp', 'node:net'], effort);
-    return { details, outcomes: [] };
+    return rateRow('Bulk receive from BBR', PACED_UPLOAD, 'ebbtcp', 'node:net', 0.7)(effort);
   },
-  send: rateRow('Bulk send', DOWNLOAD, 'ebbtcp', 'node:net', 1),
+  async send(effort) {
+    const all: Findings[] = [];
+    for (const { size, load } of SIZED_DOWNLOADS)
+      all.push(await rateRow(`Bulk send, ${size} KiB writes`, load, 'ebbtcp', 'node:net', 1)(effort));
+    return { details: all.flatMap(({ details = [] }) => details), outcomes: all.flatMap(({ outcomes }) => outcomes) };
+  },
   async 'round-trips'(effort) {
     const work = '64-byte round trips';
     const { details, ratio } = await race(work, PING, ['ebbtcp', 'node:net', 'gVisor'], effort);

@@ -7,20 +7,21 @@ import type { Duplex } from 'node:stream';
 import { createStack, ethernet, hostInterface, type StackOptions, tun } from 'ebbtcp';
 import { rawSocket } from 'ebbtcp/raw-socket';
 import { liveBytes } from '../robustness/memory.ts';
-import { ADDRESS, IDLE_PORTS, PORT, type ServerName } from './services.ts';
-
-const CHUNK = Buffer.alloc(65536, 'e');
+import { ADDRESS, IDLE_PORTS, PORT, type ServerName, WRITE_SIZES } from './services.ts';
 
 function echo(socket: Duplex): void {
   socket.on('data', (chunk) => socket.write(chunk));
 }
 
-function source(socket: Duplex): void {
-  const fill = () => {
-    while (socket.write(CHUNK));
+function source(kibibytes: number): (socket: Duplex) => void {
+  const chunk = Buffer.alloc(kibibytes * 1024, 'e');
+  return (socket) => {
+    const fill = () => {
+      while (socket.write(chunk));
+    };
+    socket.on('drain', fill);
+    fill();
   };
-  socket.on('drain', fill);
-  fill();
 }
 
 /** Clients end a transfer with a reset. */
@@ -55,7 +56,8 @@ const servers = [
   serve(PORT.echo, echo),
   serve(PORT.sink, (socket) => socket.on('data', ignore)),
   serve(PORT.reply, (socket) => socket.once('data', (chunk) => socket.end(chunk))),
-  serve(PORT.source, source),
+  serve(PORT.source, source(64)),
+  ...WRITE_SIZES.map((size, index) => serve(PORT.firstSized + index, source(size))),
   serve(PORT.http, (socket) => web.emit('connection', socket)),
   ...Array.from({ length: IDLE_PORTS }, (_, index) => serve(PORT.firstIdle + index, echo)),
 ];

@@ -1,5 +1,8 @@
 /** gvisor.go has the first four too. */
-export const PORT = { echo: 7, sink: 9, reply: 13, source: 19, http: 80, firstIdle: 7000 };
+export const PORT = { echo: 7, sink: 9, reply: 13, source: 19, http: 80, firstSized: 6000, firstIdle: 7000 };
+
+/** In KiB. Each has a source of its own, from `firstSized` on. */
+export const WRITE_SIZES = [16, 64, 256, 1024];
 
 /** One client process for each, so that none runs out of descriptors or ports. */
 export const IDLE_PORTS = 25;

@@ -4,7 +4,8 @@
 export const LARGE_BUFFER = 65536 + 256;
 /** From here on data is worth such a buffer: whoever keeps it wastes at most as much again. */
 export const LARGE_DATA = LARGE_BUFFER / 2;
-const MOST_SPARE = 64;
+/** What a reader falls behind by, at gigabits a second, while one write to disk is slow. */
+const MOST_SPARE = 256;
 
 const spare: ArrayBufferLike[] = [];
 

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { BufferPool } from '../../src/tcp/buffers/buffer-pool.ts';
 import { ByteRing } from '../../src/tcp/buffers/byte-ring.ts';
+import { ReceiveBuffer } from '../../src/tcp/buffers/receive-buffer.ts';
 import { RangeSet } from '../../src/tcp/receive/range-set.ts';
 import { checkScoreboard } from '../../src/tcp/recovery/invariants.ts';
 import { Scoreboard } from '../../src/tcp/recovery/scoreboard.ts';
@@ -95,5 +96,28 @@ describe('against a plain model', () => {
         expect(delivered).toBe(board.una - 1 + board.sackedBytes);
       }
     });
+  });
+});
+
+describe('ReceiveBuffer', () => {
+  it('keeps large packets uncopied behind a small one that waits in the ring', () => {
+    const pool = new BufferPool(2 ** 24);
+    const buffer = new ReceiveBuffer(pool);
+    const store = (from, to, nxt = from) => {
+      const segment = Object.assign(new Segment(), { payload: pattern(from, to), mayKeepPayload: true });
+      buffer.store(from, segment, 0, to - from, nxt, false);
+      return segment.payload.buffer;
+    };
+    store(1, 101);
+    const kept = store(101, 60_101);
+    // Beyond a hole, data stays in the ring.
+    store(60_201, 60_301, 60_101);
+    store(60_301, 120_301, 60_101);
+    store(60_101, 60_201);
+    const chunks = [];
+    while (buffer.taken < 120_301) chunks.push(buffer.take(120_301));
+    expect(Buffer.concat(chunks).equals(pattern(1, 120_301))).toBe(true);
+    expect(chunks[1].buffer).toBe(kept);
+    expect(pool.used).toBe(0);
   });
 });

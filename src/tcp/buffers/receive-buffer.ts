@@ -24,9 +24,10 @@ export class ReceiveBuffer {
     this.#pool = pool;
   }
 
-  /** Copies what memory allows, and returns that count. */
-  store(position: number, segment: Segment, from: number, length: number, userIsReading: boolean): number {
+  /** Copies what memory allows, and returns that count. The data is complete up to `nxt`. */
+  store(position: number, segment: Segment, from: number, length: number, nxt: number, userIsReading: boolean): number {
     const ring = this.#ring;
+    if (length >= FULL_CHUNK && position === nxt && position === ring.end) this.#emptyRing();
     const ownChunk = (length >= OWN_CHUNK || this.#chunks.length === 0) && this.#pool.hasRoomFor(length);
     if ((!userIsReading && length < FULL_CHUNK) || !ownChunk || !ring.isEmpty || position !== ring.start) {
       return ring.write(position, segment.payload, from, length);
@@ -54,6 +55,14 @@ export class ReceiveBuffer {
   /** Drops the data out of order, given that it is complete up to `end`. */
   discardAbove(end: number): void {
     this.#ring.truncate(end);
+  }
+
+  /** Otherwise, for a user who stays behind, one small segment would send all that follows it through the ring. */
+  #emptyRing(): void {
+    const ring = this.#ring;
+    if (!this.#pool.hasRoomFor(ring.end - ring.start)) return;
+    this.#pool.used += ring.end - ring.start;
+    while (!ring.isEmpty) this.#chunks.push(this.#takeFromRing(ring.end));
   }
 
   #takeOwnChunk(): Buffer | undefined {

@@ -97,7 +97,7 @@ export class IncomingStream {
       return 0;
     }
     const from = segment.payloadStart + (start - seq);
-    const end = start + this.#buffer.store(start, segment, from, wantedEnd - start, isReading);
+    const end = start + this.#buffer.store(start, segment, from, wantedEnd - start, this.nxt, isReading);
     if (end < wantedEnd) context.drop('memoryLimit');
     if (end === start) return 0;
     if (start > this.nxt) return this.#gaps().hold(start, end);

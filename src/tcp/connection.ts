@@ -157,7 +157,7 @@ export class Connection implements ConnectionParts {
   }
 
   setNoDelay(noDelay: boolean): void {
-    this.sender.transmitter.noDelay = noDelay;
+    this.sender.noDelay = noDelay;
     if (noDelay && this.sender.unsent > 0) this.push();
   }
 

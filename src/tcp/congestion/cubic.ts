@@ -44,8 +44,9 @@ export class Cubic implements CongestionController {
   readonly name = 'cubic';
   readonly #slowStart: SlowStart;
   readonly #strict: boolean;
-  #epoch = new Epoch(0, 0);
-  #priorEpoch = this.#epoch;
+  /** Undefined until slow start first ends. */
+  #epoch: Epoch | undefined = undefined;
+  #priorEpoch: Epoch | undefined = undefined;
   #lastAckAt = 0;
 
   constructor(slowStart: SlowStart, strict: boolean) {
@@ -63,7 +64,7 @@ export class Cubic implements CongestionController {
   /** §4.6 to §4.8. It scales cwnd, not the flight size, which §4.6 allows because an unused cwnd does not grow. */
   onCongestion(window: Readonly<CongestionWindow>, event: CongestionEvent): number {
     const { cwnd } = window;
-    const converging = cwnd < this.#epoch.wMax;
+    const converging = cwnd < (this.#epoch?.wMax ?? 0);
     const wMax = converging ? (cwnd * (1 + BETA)) / 2 : cwnd;
     this.#priorEpoch = this.#epoch;
     this.#epoch = new Epoch(event.cause === 'timeout' ? 0 : wMax, cwnd);
@@ -77,12 +78,13 @@ export class Cubic implements CongestionController {
 
   /** §5.8: time in which cwnd was not in use does not count. */
   onIdle(duration: number): void {
-    if (this.#epoch.start >= 0) this.#epoch.start += duration;
+    if (this.#epoch && this.#epoch.start >= 0) this.#epoch.start += duration;
     this.#lastAckAt += duration;
   }
 
   /** §4.2 to §4.5. */
   #avoidCongestion(window: CongestionWindow, now: number, acked: number): void {
+    this.#epoch ??= new Epoch(0, 0);
     const epoch = this.#epoch;
     const { cwnd, smss } = window;
     if (epoch.start < 0) epoch.begin(now, window);

@@ -6,13 +6,12 @@ import { JitterWatch } from './jitter-watch.ts';
 /** Ends the first slow start sooner than HyStart++, by the timing of single ACKs. That needs a path without jitter. */
 export class EarlyExit {
   readonly #watch = new PromptHyStart();
-  /** Made when cwnd first fills: most connections never send that much. */
-  #train: AckTrain | undefined = undefined;
+  readonly #train = new AckTrain();
   readonly #jitter = new JitterWatch();
 
   /** As `AckTrain.rate`. */
   get bottleneckRate(): number {
-    return this.#train?.rate ?? 0;
+    return this.#train.rate;
   }
 
   /**
@@ -22,8 +21,7 @@ export class EarlyExit {
   onAck(ack: AckSample, window: CongestionWindow): StartPhase | undefined {
     if (this.#jitter.onAck(ack)) return undefined;
     const phase = this.#watch.onAck(ack, window.cwnd);
-    if (ack.cwndLimited) this.#train ??= new AckTrain();
-    this.#train?.onAck(ack, window.smss);
+    this.#train.onAck(ack, window.smss);
     const full = this.bottleneckRate > 0 && window.cwnd >= this.bottleneckRate * window.minRtt;
     return full && phase === 'slow-start' ? 'conservative' : phase;
   }

@@ -21,9 +21,9 @@ const PAUSED_SHARE = 0.25;
 
 /** Loss recovery: runs detection, the congestion response and the timers in the right order, and says what may go. */
 export class Recovery {
-  detector: LossDetector;
+  readonly detector: LossDetector;
   /** Only with RACK (RFC 8985 §4). */
-  tlp: TailLossProbe | undefined = undefined;
+  readonly tlp: TailLossProbe | undefined;
   readonly timer: RetransmissionTimer;
   readonly episodes: Episodes;
   /** One retransmission goes out whatever cwnd and the pacer say: the first of an episode, or for a partial ACK. */
@@ -38,21 +38,22 @@ export class Recovery {
     this.#scoreboard = scoreboard;
     this.#congestion = congestion;
     this.#rtt = rtt;
-    this.detector = new NewReno(scoreboard, congestion);
+    const { lossDetection, tailLossProbe } = connection.settings;
+    if (!connection.sack) this.detector = new NewReno(scoreboard, congestion);
+    else if (lossDetection === 'rfc6675') this.detector = new Rfc6675(scoreboard, congestion);
+    else {
+      this.detector = new Rack(scoreboard, rtt);
+      if (tailLossProbe) this.tlp = new TailLossProbe(rtt);
+    }
     this.timer = new RetransmissionTimer(rtt);
     this.episodes = new Episodes(connection, scoreboard, congestion);
     if (congestion.sampler) scoreboard.newlyLost = [];
   }
 
-  /** The peer has agreed to SACK. */
-  useSack(): void {
-    const { lossDetection, tailLossProbe } = this.#connection.settings;
-    if (lossDetection === 'rfc6675') {
-      this.detector = new Rfc6675(this.#scoreboard, this.#congestion);
-      return;
-    }
-    this.detector = new Rack(this.#scoreboard, this.#rtt);
-    if (tailLossProbe) this.tlp = new TailLossProbe(this.#rtt);
+  /** The path has shown no loss, mark or reordering, so nothing here matters beyond the present flight. */
+  get isUntried(): boolean {
+    const { retransmissions, tailLossProbes } = this.#connection.counters;
+    return retransmissions + tailLossProbes === 0 && this.episodes.recoveryPoint === 0 && !this.detector.reorderingSeen;
   }
 
   get inflight(): number {

@@ -36,7 +36,6 @@ export class Scoreboard {
   newlyLost: Range[] | undefined = undefined;
   first: Range | undefined = undefined;
   last: Range | undefined = undefined;
-  readonly sacked = new RangeSet();
   /** In order of transmission (RFC 8985 §6.2 step 5). */
   readonly inFlight = new RangeList();
   /** In order of sequence. */
@@ -44,6 +43,13 @@ export class Scoreboard {
   /** The first range of each original burst, for binary search. Splitting leaves it valid. */
   readonly #index: Range[] = [];
   #indexStart = 0;
+  #sacked: RangeSet | undefined = undefined;
+
+  /** Made on demand: most connections never get a SACK. */
+  get sacked(): RangeSet {
+    this.#sacked ??= new RangeSet();
+    return this.#sacked;
+  }
 
   /** FlightSize (RFC 5681 §2). */
   get flightSize(): number {
@@ -92,7 +98,7 @@ export class Scoreboard {
     this.first = range;
     if (!range) this.last = undefined;
     this.una = ack;
-    this.sacked.removeBelow(ack);
+    this.#sacked?.removeBelow(ack);
     this.#trimIndex();
   }
 

@@ -29,11 +29,15 @@ export class Sender {
   readonly rtt = new RttEstimator();
   readonly scoreboard = new Scoreboard();
   readonly congestion: Congestion;
-  readonly recovery: Recovery;
-  readonly transmitter: Transmitter;
+  noDelay = false;
+  /** When the last outstanding data was acknowledged. */
+  idleSince = Infinity;
   /** When the user said that it would write no more. */
   endedAt = Infinity;
   readonly #connection: Tcb;
+  /** These two are made on demand, and let go between flights where they can be: see `#rest`. */
+  #recovery: Recovery | undefined = undefined;
+  #transmitter: Transmitter | undefined = undefined;
   /** When the peer last acknowledged new data, or data began to wait for it. */
   #progressAt = 0;
   /** The persist timer (RFC 9293 §3.8.6.1), which is also the override timer of §3.8.6.2.1. */
@@ -51,8 +55,16 @@ export class Sender {
     this.iss = iss;
     this.buffer = new SendBuffer(context.buffers, settings.maxSendBuffer);
     this.congestion = new Congestion(settings, this.rtt);
-    this.recovery = new Recovery(connection, this.scoreboard, this.congestion, this.rtt);
-    this.transmitter = new Transmitter(connection, this);
+  }
+
+  get recovery(): Recovery {
+    this.#recovery ??= new Recovery(this.#connection, this.scoreboard, this.congestion, this.rtt);
+    return this.#recovery;
+  }
+
+  get transmitter(): Transmitter {
+    this.#transmitter ??= new Transmitter(this.#connection, this);
+    return this.#transmitter;
   }
 
   /** Bytes written and not yet sent; -1 once the FIN is out. */
@@ -88,14 +100,16 @@ export class Sender {
   }
 
   get deadline(): number {
-    return Math.min(this.recovery.deadline, this.transmitter.deadline, this.#persistAt, this.#giveUpAt);
+    const sending = Math.min(this.#recovery?.deadline ?? Infinity, this.#transmitter?.deadline ?? Infinity);
+    return Math.min(sending, this.#persistAt, this.#giveUpAt);
   }
 
   /** The handshake is done. */
   start(initialWindow: number, now: number): void {
     const { sack, context } = this.#connection;
     this.congestion.start(this.mss.current, initialWindow, { now, sack, random: () => context.random() });
-    if (sack) this.recovery.useSack();
+    // One made before now did not know whether SACK would be agreed.
+    this.#recovery = undefined;
     this.#progressAt = now;
   }
 
@@ -113,17 +127,18 @@ export class Sender {
 
   /** An acceptable ACK (RFC 9293 §3.10.7.4, step five). */
   onAck(segment: Segment, seq: number, ack: number, now: number, echoedAt: number): void {
-    const { scoreboard, recovery, window } = this;
+    const { scoreboard, window } = this;
     const connection = this.#connection;
     const size = segment.window << window.scale;
     this.#unansweredProbes = 0;
     // A peer that answers with a closed window is alive, however long it takes (RFC 9293 §3.8.6.1).
-    if (size === 0) recovery.timer.retries = Math.min(recovery.timer.retries, 1);
+    if (size === 0) this.recovery.timer.retries = Math.min(this.recovery.timer.retries, 1);
     if (scoreboard.flightSize === 0 && segment.sackBlocks === 0 && segment.length > 0) {
       if (ack === scoreboard.una) window.update(seq, ack, size, false);
       return;
     }
 
+    const { recovery } = this;
     this.checkIfAppLimited();
     const feedback = ackReader.read(connection, recovery.detector, segment, ack, now, echoedAt);
     const reopened = window.size === 0 && size > 0;
@@ -139,7 +154,7 @@ export class Sender {
 
   /** Sends whatever the windows and the pacer allow. */
   transmit(now: number, more = false): void {
-    const windowClosed = this.transmitter.run(now, more);
+    const windowClosed = !this.#rest() && this.transmitter.run(now, more);
     if (!windowClosed || this.scoreboard.flightSize > 0) {
       this.#persistAt = Infinity;
       this.#persistBackoff = 0;
@@ -188,13 +203,23 @@ export class Sender {
     return Math.min(lingerEnd, this.#progressAt + (settings.userTimeout || Infinity));
   }
 
+  /**
+   * With nothing to send or to remember, lets go of a fifth of an idle connection's memory, and says so. The pacer of
+   * Reno and CUBIC has refilled within the round trip; that of a controller which sets a rate may not have.
+   */
+  #rest(): boolean {
+    if (this.isPending || this.congestion.sampler || this.#recovery?.isUntried === false) return false;
+    this.#recovery = this.#transmitter = undefined;
+    return true;
+  }
+
   #onProgress(now: number): void {
     const { scoreboard } = this;
     this.#progressAt = now;
     this.#connection.softError = undefined;
     this.buffer.acknowledge(scoreboard.una);
     if (this.mss.onAck(scoreboard.una)) this.#adoptMss('probe');
-    if (scoreboard.flightSize === 0) this.transmitter.idleSince = now;
+    if (scoreboard.flightSize === 0) this.idleSince = now;
   }
 
   #onTimeout(now: number): void {

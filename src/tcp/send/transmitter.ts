@@ -16,13 +16,12 @@ const LONGEST_STALL = 1000;
 
 interface Sender extends SendVariables {
   readonly recovery: Recovery;
+  readonly noDelay: boolean;
+  idleSince: number;
 }
 
 /** Decides what to send next and how much of it: lost data first, then new data, within cwnd, window and pacing. */
 export class Transmitter {
-  noDelay = false;
-  /** When the last outstanding data was acknowledged. */
-  idleSince = Infinity;
   readonly #connection: Tcb;
   readonly #sender: Sender;
   readonly #pacer = new Pacer();
@@ -51,7 +50,7 @@ export class Transmitter {
     let filled = false;
     // A low rate is then the doing of the process, and says nothing of the path.
     if (this.#pacer.wake(now)) congestion.sampler?.markAppLimited(recovery.inflight);
-    if (this.idleSince < Infinity && this.#sender.unsent > 0) this.#resume(now);
+    if (this.#sender.idleSince < Infinity && this.#sender.unsent > 0) this.#resume(now);
     if (this.#wasFilled && congestion.keepsQueue) this.#breakPhase(now);
 
     for (;;) {
@@ -127,9 +126,9 @@ export class Transmitter {
   #resume(now: number): void {
     if (this.#usable <= 0) return;
     const { lastStall, stallLength } = this.#connection.context;
-    const stalled = Math.min(lastStall - this.idleSince, stallLength, LONGEST_STALL);
-    const idle = now - this.idleSince - Math.max(0, stalled);
-    this.idleSince = Infinity;
+    const stalled = Math.min(lastStall - this.#sender.idleSince, stallLength, LONGEST_STALL);
+    const idle = now - this.#sender.idleSince - Math.max(0, stalled);
+    this.#sender.idleSince = Infinity;
     if (idle > 0) this.#sender.congestion.resumeAfter(idle);
   }
 
@@ -141,7 +140,7 @@ export class Transmitter {
     const whole = length - (length % congestion.smss);
     if (length < unsent) return whole > 0 || length < window.max / 2 ? whole : length;
     // Minshall's variant (Appendix A.3): only a short segment in flight holds another back.
-    return this.noDelay || buffer.finished || this.#shortEnd <= scoreboard.una ? length : whole;
+    return this.#sender.noDelay || buffer.finished || this.#shortEnd <= scoreboard.una ? length : whole;
   }
 
   #nextRetransmission(hasNewData: boolean): Range | undefined {
@@ -188,7 +187,7 @@ export class Transmitter {
     const fin = buffer.finished && length === unsent ? 1 : 0;
     if (fin) scoreboard.fin = buffer.end;
     const range = scoreboard.add(length + fin, segmentSize, now);
-    this.idleSince = Infinity;
+    this.#sender.idleSince = Infinity;
     if (length % segmentSize !== 0) this.#shortEnd = range.end;
     connection.context.trace?.(connection, { type: 'send', seq: range.start, length });
     this.#emit(range, length, now);

@@ -21,6 +21,18 @@ describe('segmenting', () => {
     expect(s.eventsOf('send').map(({ length }) => length)).toEqual([65_000, 65_000, 1072]);
   });
 
+  it('lets go of recovery between flights, unless the path has lost something', () => {
+    const s = established().write(1000);
+    const { sender } = s.connection;
+    const first = sender.recovery;
+    s.wait(RTT).ack(1).write(1000);
+    const second = sender.recovery;
+    expect(second).not.toBe(first);
+    s.wait(2000).ack(2).write(1000);
+    expect(s.info.retransmissions).toBeGreaterThan(0);
+    expect(sender.recovery).toBe(second);
+  });
+
   it('completes one write that is larger than every buffer', () => {
     const s = established({ maxSendBuffer: 4096 }).write(200_000);
     for (let sent = s.sent(); sent.length > 0; sent = s.sent()) {

@@ -12,7 +12,12 @@ import { longFatPath, simulatorSpeed } from './simulator.ts';
 import { startUp } from './start-up.ts';
 import { MissingTool } from './tools.ts';
 
-const NETWORK_ROWS: Record<string, Row> = { ...RACES, 'first-seconds': firstSeconds, idle: idleConnections, download: downloadCost };
+const NETWORK_ROWS: Record<string, Row> = {
+  ...RACES,
+  'first-seconds': firstSeconds,
+  idle: idleConnections,
+  download: downloadCost,
+};
 const ROWS: Record<string, Row> = {
   ...NETWORK_ROWS,
   simulator: simulatorSpeed,

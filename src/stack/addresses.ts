@@ -10,6 +10,7 @@ export type HostLink = Pick<
   | 'mtu'
   | 'mtuFor'
   | 'offload'
+  | 'largestPacketFor'
   | 'sharesAddress'
   | 'send'
   | 'sourceFor'

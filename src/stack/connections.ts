@@ -166,6 +166,10 @@ export class Connections implements ConnectionContext<Connection>, TimeWaitOwner
     this.#parts.output.sendSegment(endpoints, segment);
   }
 
+  largestBurst({ remoteAddress }: Endpoints): number {
+    return this.#parts.output.largestBurst(remoteAddress);
+  }
+
   mayTransmit(connection: Connection): boolean {
     return this.#parts.scheduler.mayTransmit(connection);
   }

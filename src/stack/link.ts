@@ -36,6 +36,8 @@ export interface OpenLink {
   readonly mtu: number;
   /** Whether `send` takes TCP packets of up to 64 KiB with unfinished checksums. May turn false at any time. */
   readonly offload: boolean;
+  /** The largest offloaded packet for a destination, where that may be more than IP's 64 KiB. */
+  largestPacketFor?(destination: IpAddress): number;
   /** The address belongs to the kernel too: it answers pings and unknown ports, and the stack must not. */
   readonly sharesAddress: boolean;
   /** Takes the packet, copying it if it has to wait. False asks the caller to hold data back until `writable`. */

@@ -49,6 +49,12 @@ export class Output {
     this.#ip.protocol = PROTOCOL_TCP;
   }
 
+  /** The most data for one packet that is yet to be cut into segments. A capture holds only true IP packets. */
+  largestBurst(destination: IpAddress): number {
+    const mayExceedIp = this.#link.offload && !this.#monitor.observer?.onPacketOut;
+    return ((mayExceedIp && this.#link.largestPacketFor?.(destination)) || MAX_IP_LENGTH) - MAX_HEADERS;
+  }
+
   /** Sends a segment or a burst, and leaves `segment` as it was. */
   sendSegment(endpoints: Endpoints, segment: Segment): void {
     this.#ip.source = endpoints.localAddress;
@@ -102,7 +108,7 @@ export class Output {
   }
 
   #largestPiece(segmentSize: number): number {
-    const room = MAX_IP_LENGTH - MAX_HEADERS;
+    const room = this.largestBurst(this.#ip.destination);
     return this.#link.offload && segmentSize < room ? room - (room % segmentSize) : segmentSize;
   }
 

@@ -66,6 +66,8 @@ export interface ConnectionContext<Connection> {
   trace?(connection: Connection, event: ConnectionEvent): void;
   /** Sends a segment, whose ports are set. One with a `segmentSize` is cut up by the link or the stack. */
   transmit(endpoints: Endpoints, segment: Segment): void;
+  /** The most data that one `transmit` should carry, where the link takes more than an IP packet can hold. */
+  largestBurst?(endpoints: Endpoints): number;
   /** False while the link is full; the stack then calls `connection.flush()` once it has room. */
   mayTransmit(connection: Connection): boolean;
   /** Asks for one call of `connection.flush()` when the current batch of packets ends, or soon if there is none. */

@@ -67,7 +67,9 @@ function checkOptions(buffer: Buffer, start: number, end: number): IpFault | und
 export function writeIpv4(buffer: Buffer, at: number, header: IpHeader, payloadLength: number): void {
   const flags = (header.mayFragment ? 0 : DONT_FRAGMENT) | (header.moreFragments ? MORE_FRAGMENTS : 0);
   put16(buffer, at, 0x4500 | (header.dscp << 2) | header.ecn);
-  put16(buffer, at + 2, IPV4_HEADER_LENGTH + payloadLength);
+  const length = IPV4_HEADER_LENGTH + payloadLength;
+  // Linux's BIG TCP gives a larger offloaded packet the length 0.
+  put16(buffer, at + 2, length > MAX_IP_LENGTH ? 0 : length);
   put16(buffer, at + 4, header.identification & 0xffff);
   put16(buffer, at + 6, flags | (header.fragmentOffset >> 3));
   put32(buffer, at + 8, (header.hopLimit << 24) | (header.protocol << 16));

@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
 import type { LinkEvents, OutboundPacket } from '../../stack/link.ts';
+import { MAX_IP_LENGTH } from '../../wire/ip-header.ts';
 import type { PacketIo } from './packet-io.ts';
 import { forEachSegment } from './segmentation.ts';
 import { SendFailures } from './send-failures.ts';
@@ -15,6 +16,8 @@ interface Framing {
 /** Writes packets to a device, with offload for as long as the kernel takes it. */
 export class FrameWriter {
   offload: boolean;
+  /** False once the kernel has found no memory in large enough pieces for a packet of over 64 KiB. */
+  takesBigPackets = true;
   /** Goes in front of each packet. The owner fills it in. */
   readonly linkHeader: Buffer;
   /** Names the device, where the descriptor is bound to none. */
@@ -47,7 +50,10 @@ export class FrameWriter {
     else {
       const status = this.#write(packet);
       if (status === -constants.errno.EINVAL && isOffloaded(packet)) this.#fallBack(packet);
-      else this.#failures.check(status);
+      else if (status === -constants.errno.ENOBUFS && packet.payloadLength > MAX_IP_LENGTH) {
+        this.takesBigPackets = false;
+        this.#sendInSegments(packet);
+      } else this.#failures.check(status);
     }
     return !this.#io.blocked;
   }

@@ -1,6 +1,7 @@
 import type { InterfaceAddress, LinkEvents, OpenLink, OutboundPacket } from '../../stack/link.ts';
 import { defineLink, type Link } from '../../stack/public-link.ts';
 import type { IpAddress } from '../../wire/address.ts';
+import { MAX_IP_LENGTH } from '../../wire/ip-header.ts';
 import { addon } from '../linux/addon.ts';
 import { deviceGone } from '../linux/devices.ts';
 import { FrameWriter } from '../linux/frame-writer.ts';
@@ -15,6 +16,7 @@ import {
   requireAddresses,
 } from '../options.ts';
 import { formatPrefix, inPrefix, type Prefix } from '../prefixes.ts';
+import { BIG_PACKET, bigTcpPeers } from './big-tcp.ts';
 import { openTunDevice, type TunDevice } from './device.ts';
 
 export interface TunOptions {
@@ -38,7 +40,8 @@ export function tun(options: TunOptions = {}): Link {
     checkMtu(mtu, [...addresses, ...hostAddresses]);
     requireAddresses('a TUN device', addresses, '10.99.0.2');
     for (const { address } of addresses) checkReachable(address, hostAddresses);
-    return new TunLink(openTunDevice({ name, hostAddresses, mtu, offload }), addresses, offload, events);
+    const device = openTunDevice({ name, hostAddresses, mtu, offload });
+    return new TunLink(device, addresses, offload, bigTcpPeers(hostAddresses), events);
   });
 }
 
@@ -62,10 +65,18 @@ class TunLink implements OpenLink {
   readonly mtu: number;
   readonly sharesAddress = false;
   readonly #persistent: boolean;
+  readonly #bigTcpPeers: readonly IpAddress[];
   readonly #io: PacketIo;
   readonly #writer: FrameWriter;
 
-  constructor(device: TunDevice, addresses: readonly InterfaceAddress[], offload: boolean, events: LinkEvents) {
+  constructor(
+    device: TunDevice,
+    addresses: readonly InterfaceAddress[],
+    offload: boolean,
+    bigTcpPeers: readonly IpAddress[],
+    events: LinkEvents,
+  ) {
+    this.#bigTcpPeers = bigTcpPeers;
     this.name = device.name;
     this.addresses = addresses.map(({ address }) => address);
     this.mtu = device.mtu;
@@ -83,6 +94,11 @@ class TunLink implements OpenLink {
 
   get offload(): boolean {
     return this.#writer.offload;
+  }
+
+  largestPacketFor(destination: IpAddress): number {
+    const isBig = this.#writer.takesBigPackets && this.#bigTcpPeers.some((peer) => peer.equals(destination));
+    return isBig ? BIG_PACKET : MAX_IP_LENGTH;
   }
 
   send(packet: OutboundPacket): boolean {

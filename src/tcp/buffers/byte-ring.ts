@@ -52,7 +52,12 @@ export class ByteRing {
     if (beforeEnd < length) copyBytes(this.#bytes, 0, length - beforeEnd, target, beforeEnd);
   }
 
-  /** Makes these bytes the segment's payload, without copying where they lie in one piece. */
+  /** How far it is from `position` to where the ring wraps. */
+  inOnePiece(position: number): number {
+    return this.#bytes.length - this.#indexOf(position);
+  }
+
+  /** Makes these bytes the segment's payload. Unless they lie in one piece they are copied, and must fit the seam. */
   lend(segment: Segment, position: number, length: number): void {
     const index = this.#indexOf(position);
     const straddles = index + length > this.#bytes.length;

@@ -52,6 +52,10 @@ export class SendBuffer {
     return this.#room(sndNxt, cwnd) >= Math.min(this.#backlog(cwnd) / 2, this.#max / 4);
   }
 
+  inOnePiece(position: number): number {
+    return this.#ring.inOnePiece(position);
+  }
+
   lend(segment: Segment, position: number, length: number): void {
     this.#ring.lend(segment, position, length);
   }

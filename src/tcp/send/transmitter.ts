@@ -47,6 +47,7 @@ export class Transmitter {
     const connection = this.#connection;
     const { scoreboard, recovery, congestion } = this.#sender;
     const { transmissions } = scoreboard;
+    const largest = connection.context.largestBurst?.(connection) ?? MAX_BURST;
     let filled = false;
     // A low rate is then the doing of the process, and says nothing of the path.
     if (this.#pacer.wake(now)) congestion.sampler?.markAppLimited(recovery.inflight);
@@ -54,13 +55,13 @@ export class Transmitter {
     if (this.#wasFilled && congestion.keepsQueue) this.#breakPhase(now);
 
     for (;;) {
-      const length = more && this.#sender.unsent < MAX_BURST ? 0 : this.#sendable();
+      const length = more && this.#sender.unsent < largest ? 0 : this.#sendable();
       const lost = this.#nextRetransmission(length > 0);
       const bareFin = this.#finIsNext;
       if ((!lost && length === 0 && !bareFin) || !connection.context.mayTransmit(connection)) break;
 
       const { quota } = recovery;
-      const allowed = quota > 0 ? Math.min(quota, this.#burst(now)) : 0;
+      const allowed = quota > 0 ? Math.min(quota, this.#burst(now, lost ? MAX_BURST : largest)) : 0;
       if (lost && (allowed > 0 || recovery.mustRetransmit)) {
         this.#retransmit(lost, allowed || congestion.smss, lost.state === 'lost' ? lost.reason : 'dupthresh', now);
       } else if (!lost && (allowed > 0 || bareFin)) {
@@ -160,10 +161,11 @@ export class Transmitter {
   }
 
   /** The most for one packet now, in whole segments; 0 if the pacer says to wait. */
-  #burst(now: number): number {
-    const { congestion, scoreboard } = this.#sender;
+  #burst(now: number, largest: number): number {
+    const { congestion, scoreboard, buffer } = this.#sender;
     const { smss } = congestion;
-    const most = Math.max(smss, MAX_BURST - (MAX_BURST % smss));
+    const fits = Math.max(MAX_BURST, Math.min(largest, buffer.inOnePiece(scoreboard.nxt)));
+    const most = Math.max(smss, fits - (fits % smss));
     const rate = congestion.sendingRate(now, scoreboard.flightSize);
     return Math.min(most, this.#pacer.allowance(now, rate, smss, congestion.pacesSmoothly));
   }

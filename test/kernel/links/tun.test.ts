@@ -2,9 +2,11 @@ import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { constants } from 'node:os';
 import { Worker } from 'node:worker_threads';
-import { beforeEach, expect, it, vi } from 'vitest';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { createStack, type TunOptions, tun } from '../../../src/index.ts';
 import { addon } from '../../../src/link/linux/addon.ts';
+import { parseHostAddress } from '../../../src/link/options.ts';
+import { bigTcpPeers } from '../../../src/link/tun/big-tcp.ts';
 import { cleanUp, describeKernel, here, newHost } from '../../support/network.ts';
 import {
   echoServer,
@@ -61,6 +63,57 @@ describeKernel('tun()', ['setpriv', 'nstat'], () => {
       sent = socket.info().bytesSent;
     }
     expect(most).toBeLessThan(1.2 * 2 ** 20);
+  });
+
+  describe.skipIf(bigTcpPeers([parseHostAddress(HOST[4])]).length === 0)('with BIG TCP', () => {
+    beforeEach(() => void here().sh('echo 4096 4000000 8000000 > /proc/sys/net/ipv4/tcp_rmem'));
+
+    /** Echoes 8 MB, and returns the largest payload that the kernel took. It refuses those above `limit`. */
+    async function largestPacket(stack, host, limit = Infinity) {
+      await kernelEchoServer(here());
+      const { send } = addon();
+      let largest = 0;
+      const spy = vi.spyOn(addon(), 'send').mockImplementation((...args) => {
+        const status = args[7] > limit ? -constants.errno.ENOBUFS : send(...args);
+        if (status === 0) largest = Math.max(largest, args[7]);
+        return status;
+      });
+      cleanUp(() => spy.mockRestore());
+      await expectEcho(stack.connect({ host, port: 7, pacing: false, initialWindow: 1000 }), 8e6);
+      expect([stack.stats().drops.linkSendFailed, stack.stats().drops.linkQueueFull]).toEqual([undefined, undefined]);
+      expect(kernelCounter(here(), 'IpInHdrErrors')).toBe(0);
+      return largest;
+    }
+
+    it("sends more than 64 KiB at once to the kernel's own IPv4 address", async () => {
+      expect(await largestPacket(await onTun(), HOST[4])).toBeGreaterThan(65_535);
+    });
+
+    it('does not to an address that may be routed on', async () => {
+      const stack = await onTun();
+      here().sh('ip address add 10.99.0.7/24 dev ebb0');
+      expect(await largestPacket(stack, '10.99.0.7')).toBeLessThan(65_535);
+    });
+
+    it('loses nothing when the kernel has no memory for such a packet', async () => {
+      const stack = await onTun();
+      expect(await largestPacket(stack, HOST[4], 65_535)).toBeGreaterThan(60_000);
+      expect(stack.link.offload).toBe(true);
+    });
+
+    it('repairs the loss of such packets', async () => {
+      const stack = await onTun();
+      await kernelEchoServer(here());
+      const { send } = addon();
+      let big = 0;
+      const spy = vi
+        .spyOn(addon(), 'send')
+        .mockImplementation((...args) => (args[7] > 65_535 && ++big % 3 === 1 ? 0 : send(...args)));
+      cleanUp(() => spy.mockRestore());
+      const socket = stack.connect({ host: HOST[4], port: 7, pacing: false, initialWindow: 1000 });
+      await expectEcho(socket, 8e6);
+      expect(socket.info().bytesRetransmitted).toBeGreaterThan(65_535);
+    });
   });
 
   it('sets up the device, which goes with the stack, as do its descriptors', async () => {

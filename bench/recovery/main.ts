@@ -38,7 +38,7 @@ const program = new Command('npm run bench:recovery --')
   .option('--runs <n>', 'for each goodput row, each with the next seed', count, 3)
   .option('--responses <n>', 'for each sender of a response row', count, 400)
   .option('--seed <n>', 'of the losses', count, 1)
-  .option('--budget <Mbit/s>', 'what rows that run side by side may carry together; 1 runs each alone', count, 300)
+  .option('--budget <Mbit/s>', 'what rows that run side by side may carry together; 1 runs each alone', count, 170)
   .parse();
 
 async function measure(flags: Flags): Promise<number> {

@@ -1,4 +1,5 @@
 import type { Socket as KernelSocket } from 'node:net';
+import { monitorEventLoopDelay } from 'node:perf_hooks';
 import type { Socket, TcpOptions } from 'ebbtcp';
 import type { KernelAlgorithm, Testbed } from '#dist/testbed/index';
 import { verdict } from '../support/table.ts';
@@ -21,6 +22,12 @@ export interface Settings {
 
 /** What any testbed costs, whatever it carries, as a load. */
 const OVERHEAD = 15e6;
+
+/** In milliseconds. */
+const LOOP_TICK = 5;
+/** The emulators run at a real-time priority, so on a full machine it is our senders that wait. */
+const loopDelay = monitorEventLoopDelay({ resolution: LOOP_TICK });
+loopDelay.enable();
 
 /** The receiver is always the kernel. */
 export async function connect(bed: Testbed, sender: Sender): Promise<Connection> {
@@ -56,6 +63,7 @@ export async function runInBatches<C extends Case, Result>(
   for (const [index, batch] of batches.entries()) {
     console.error(`Batch ${index + 1} of ${batches.length}: ${batch.cases.map(({ name }) => name).join('; ')}`);
     const measurements = await inTurn(batch.cases, async (each) => ({ each, measure: await prepare(each) }));
+    loopDelay.reset();
     await Promise.all(
       measurements.map(async ({ each, measure }) => {
         results[cases.indexOf(each)] = await measure();
@@ -68,10 +76,10 @@ export async function runInBatches<C extends Case, Result>(
 /** Milliseconds of lateness past which the machine, and not the senders, decides a row. */
 const DISTURBED = 3;
 
-/** The worst 99th percentile of the emulators' lateness. */
+/** The worst 99th percentile of the emulators' lateness, or the 95th of this process's, which also collects garbage. */
 export async function lateness(beds: readonly Testbed[]): Promise<number> {
   const stats = await Promise.all(beds.map((bed) => bed.stats()));
-  return Math.max(...stats.map((each) => each.lateness.p99));
+  return Math.max(loopDelay.percentile(95) / 1e6 - LOOP_TICK, ...stats.map((each) => each.lateness.p99));
 }
 
 /** The last two cells of a row: the lateness, and the verdict if there is one. */

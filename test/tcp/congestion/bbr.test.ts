@@ -19,8 +19,8 @@ class Flow {
   readonly bbr: Bbr;
   now = 0;
 
-  constructor(sack = true) {
-    this.bbr = new Bbr(this.c, this.sampler, { now: 0, sack, random: () => 0 }, false);
+  constructor(sack = true, strict = false) {
+    this.bbr = new Bbr(this.c, this.sampler, { now: 0, sack, random: () => 0 }, strict);
   }
 
   round(fields = {}): this {
@@ -123,13 +123,23 @@ describe('Startup and Drain', () => {
 
 describe('ProbeBW', () => {
   it('cycles with the gains of §5.6.1 (A.5, A.8)', () => {
-    const flow = cruising();
+    const flow = new Flow(true, true).until('ProbeBW_CRUISE');
     const step = (state, fields = {}) => [flow.roundsUntil(state, fields), Number(flow.gain.toFixed(2))];
     expect(step('ProbeBW_REFILL')).toEqual([21, 1]);
     expect(step('ProbeBW_UP')).toEqual([1, 1.25]);
     expect(step('ProbeBW_DOWN', QUEUED)).toEqual([3, 0.9]);
     expect(flow.round(QUEUED).bbr.state).toBe('ProbeBW_DOWN');
     expect(step('ProbeBW_CRUISE')).toEqual([1, 1]);
+  });
+
+  it('paces more slowly between probes the further the flight is above 1.25 BDP', () => {
+    const gains = [1.25, 1.5, 3].map((bdps) =>
+      cruising()
+        .round({ inflight: bdps * BDP })
+        .gain.toFixed(2),
+    );
+    expect(gains).toEqual(['1.00', '0.83', '0.75']);
+    expect(probing().round(QUEUED).gain).toBeCloseTo(1.25);
   });
 
   it('probes after as many rounds as Reno needs to regain a small window (§5.3.3.8)', () => {

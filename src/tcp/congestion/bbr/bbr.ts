@@ -21,7 +21,9 @@ const GAINS: Record<BbrState, { readonly pacing: number; readonly cwnd: number }
 /** §2.5. */
 const PACING_MARGIN = 0.01;
 /** In BDPs. With less, BBR would give way to the short queue of a background download. */
-const MOST_CRUISE_INFLIGHT = 1.25;
+const TOLERATED_INFLIGHT = 1.25;
+/** The gain with which version 1 drains. */
+const LEAST_DRAINING_GAIN = 0.75;
 
 export interface BbrSetup {
   readonly now: number;
@@ -173,18 +175,20 @@ export class Bbr {
   #updateControlParameters(newlyAcked: number): void {
     const bbr = this.#model;
     bbr.bw = Math.min(bbr.maxBw, bbr.bwShortterm);
-    this.#setPacingRateWithGain(GAINS[this.#cruisesOnQueue ? 'ProbeBW_DOWN' : bbr.state].pacing);
+    this.#setPacingRateWithGain(this.#pacingGain);
     this.#setCwnd(newlyAcked);
   }
 
   /**
-   * Not in the draft. A millisecond of jitter in a round trip of 30 puts max_bw 3% too high, which is more than the
-   * pacing margin. CRUISE would then fill cwnd, and keep a round trip of queue.
+   * The draft's, but lower between probes while a queue stands. A millisecond of jitter in a round trip of 30 puts max_bw
+   * 3% too high, which is more than the pacing margin, and a late process adds to that. The flight would fill cwnd.
    */
-  get #cruisesOnQueue(): boolean {
+  get #pacingGain(): number {
     const bbr = this.#model;
-    if (this.#strict || bbr.state !== 'ProbeBW_CRUISE') return false;
-    return bbr.sampler.sample.inflight > MOST_CRUISE_INFLIGHT * bbr.inflightAt(bbr.maxBw) + bbr.extraAcked;
+    const { pacing } = GAINS[bbr.state];
+    if (this.#strict || !bbr.isInAProbeBwState || bbr.isProbingBw) return pacing;
+    const draining = (TOLERATED_INFLIGHT * bbr.inflightAt(bbr.maxBw)) / bbr.sampler.sample.inflight;
+    return Math.min(pacing, Math.max(draining, LEAST_DRAINING_GAIN));
   }
 
   /** §5.6.2. */

@@ -15,6 +15,8 @@ const LARGEST_MERGED = 512 * 1024 + 256;
 /** A batch stays within the processor's cache, and gives the event loop back soon. */
 const BATCH_LARGE_PACKETS = 5;
 const BATCH_PACKETS = 64;
+/** The small packet that ends each of a peer's writes does not end a run of large ones. */
+const PATIENCE = 2;
 /** Enough to empty a full device queue, yet a flood cannot hold timers off. */
 const MOST_BATCHES_IN_DRAIN = 128;
 /**
@@ -57,7 +59,8 @@ export class PacketIo {
   /** Takes a packet that exceeds the usual largest, and then ends the batch. It uses no memory before that. */
   readonly #spill: Buffer;
   #spilled = false;
-  #expectsLarge = false;
+  /** Reads that may yet find no large packet before they go back to whole batches. */
+  #patience = 0;
   #reading = false;
   #waiting: { length: number; send(): number }[] = [];
   #waitingBytes = 0;
@@ -159,8 +162,8 @@ export class PacketIo {
     this.#reading = true;
     this.#spilled = false;
     try {
-      let count = this.#expectsLarge ? this.#readLargePackets(reception) : 0;
-      if (!this.#expectsLarge) count += this.#readInto(this.#buffer, reception);
+      let count = this.#patience > 0 ? this.#readLargePackets(reception) : 0;
+      if (this.#patience === 0 && !this.#spilled) count += this.#readInto(this.#buffer, reception);
       if (count > 0) this.#events.endBatch();
       return count > 0;
     } finally {
@@ -171,10 +174,12 @@ export class PacketIo {
   /** Large packets come in runs. Read one to a buffer, their data reaches the program without being copied again. */
   #readLargePackets(reception: Reception): number {
     let count = 0;
-    while (this.#expectsLarge && !this.#spilled && count < BATCH_LARGE_PACKETS) {
+    while (!this.#spilled && count < BATCH_LARGE_PACKETS) {
       this.#single ??= allocate(LARGE_BUFFER);
       if (this.#readInto(this.#single, reception) === 0) break;
       count++;
+      // A small packet has kept the buffer, which must stay as it is until the batch ends.
+      if (this.#single) break;
     }
     return count;
   }
@@ -184,7 +189,7 @@ export class PacketIo {
     const count = this.#native[READERS[reception.source]](this.fd, buffer, this.#records, LARGE_BUFFER, this.#spill);
     if (count < 0) reception.failed(count);
     if (count <= 0) return 0;
-    this.#expectsLarge = false;
+    if (this.#patience > 0) this.#patience--;
     const readAt = count > 1 ? performance.now() : 0;
     for (let index = 0; index < count && !this.closed; index++) {
       // The time that the packets before it took is ours, not the network's.
@@ -203,7 +208,7 @@ export class PacketIo {
     const end = first + length;
     const large = length >= LARGE_DATA;
     const handedOver = large && buffer === this.#single;
-    if (large) this.#expectsLarge = true;
+    if (large) this.#patience = PATIENCE;
     if (handedOver) this.#single = undefined;
     const frame = virtio ? first + VIRTIO_HEADER_LENGTH : first;
     const start = frame + (records[record + RECORD.networkOffset] as number);

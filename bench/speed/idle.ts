@@ -28,10 +28,14 @@ export const idleConnections: Row = async ({ runs, seconds }) => {
     const percent = (100 * (server.cpu - cpuBefore)) / (runs * seconds);
     const each = (kind: keyof typeof after) => (after[kind] - before[kind]) / CONNECTIONS / 1024;
     const work = `${CONNECTIONS.toLocaleString('en')} idle connections`;
-    const result = `${figure(each('live'))} KiB live, ${figure(each('resident'))} KiB resident`;
     return {
       outcomes: [
-        { work: `${work}, each`, result, target: '≤ 4 KiB', met: Math.max(each('live'), each('resident')) <= 4 },
+        ...(['live', 'resident'] as const).map((kind) => ({
+          work: `${work}, ${kind} memory of each`,
+          result: `${figure(each(kind))} KiB`,
+          target: '≤ 4 KiB',
+          met: each(kind) <= 4,
+        })),
         { work: `${work}, CPU`, result: `${percent.toFixed(2)}% of a core`, target: '< 1%', met: percent < 1 },
       ],
     };

@@ -8,6 +8,8 @@ import { ON_VETH } from './services.ts';
 import { MissingTool, requireBbr } from './tools.ts';
 
 const WARM_UP_SECONDS = 4;
+/** In Gbit/s: twice what one system call for each segment gives on the machine of docs/figures.md. */
+const HOST_SEND = 1.6;
 
 interface Run extends Tally {
   readonly serverCpu: number;
@@ -62,6 +64,7 @@ async function race(work: string, load: Load, names: readonly ContenderName[], e
   const runsOf = (name: ContenderName) => results.get(name) ?? [];
   return {
     details: servers.map(({ name }, index) => [index === 0 ? work : '', name, ...describe(load, runsOf(name))]),
+    gigabits: (name: ContenderName) => median(runsOf(name).map(rate)) * 8e-9,
     ratio: (of: typeof rate, ours: ContenderName, peer: ContenderName) =>
       median(runsOf(peer).map((theirs, round) => of(runsOf(ours)[round] as Run) / of(theirs))),
   };
@@ -110,14 +113,15 @@ export const RACES: Record<string, Row> = {
   'plain-send': rateRow('Send, offload off', DOWNLOAD, 'ebbtcp, offload off', 'gVisor', 1.5),
   async 'host-send'(effort) {
     const work = 'Bulk send on hostInterface()';
-    const { details, ratio } = await race(
+    const { details, ratio, gigabits } = await race(
       work,
       DOWNLOAD,
       ['hostInterface()', 'hostInterface(), direct', 'ethernet()'],
       effort,
     );
+    const plain = gigabits('hostInterface()');
     const outcomes = [
-      compared(work, ratio(rate, 'hostInterface()', 'ethernet()'), 'ethernet()', '≥', 0.13),
+      { work, result: `${figure(plain)} Gbit/s`, target: `≥ ${HOST_SEND} Gbit/s`, met: plain >= HOST_SEND },
       compared(`${work}, direct`, ratio(rate, 'hostInterface(), direct', 'ethernet()'), 'ethernet()', '≥', 0.5),
     ];
     return { details, outcomes };

@@ -21,15 +21,15 @@ export interface Result extends Figures {
 }
 
 /** Keeps the runs of a batch from starting their programs at the same moment. */
-const STAGGER = 700;
+const STAGGER = 1200;
 /** What a run costs besides its packets, in Mbit/s that would cost as much. */
-const OVERHEAD = 25;
+const OVERHEAD = { ordinary: 50, stack: 90, kernel: 90 };
 
-function weight({ subject }: Job): number {
-  return capacity(subject.link, 0, 60_000) / 7.5e6 + OVERHEAD;
+function weight({ subject, way }: Job): number {
+  return capacity(subject.link, 0, 60_000) / 7.5e6 + OVERHEAD[way];
 }
 
-/** Runs as many side by side as carry `budget` Mbit/s. Nothing is set up while others are being measured. */
+/** Runs as many side by side as cost what `budget` Mbit/s would. Nothing is set up while others are being measured. */
 export async function* runJobs(jobs: readonly Job[], budget: number): AsyncGenerator<Result> {
   const waiting = jobs.toSorted((a, b) => weight(b) - weight(a));
   for (let [first] = waiting; first; [first] = waiting) {
@@ -46,8 +46,7 @@ export async function* runJobs(jobs: readonly Job[], budget: number): AsyncGener
 }
 
 async function runBatch(batch: readonly Job[], busy: boolean): Promise<Result[]> {
-  const sites: { job: Job; site: Site }[] = [];
-  for (const job of batch) sites.push({ job, site: await Site.create(job.subject, job.run) });
+  const sites = await Promise.all(batch.map(async (job) => ({ job, site: await Site.create(job.subject, job.run) })));
   const spin = () => spawn('timeout', ['120', 'sh', '-c', 'while :; do :; done']);
   const spinners = busy ? Array.from({ length: availableParallelism() }, spin) : [];
   try {

@@ -33,7 +33,7 @@ const program = new Command('npm run bench:background --')
   .option('--filter <pattern>', 'only the cases whose name matches', '')
   .option('--recordings <folder>', 'replay its lte*.down, wifi*.down and starlink*.down in place of the models')
   .option('--runs <n>', 'of each case; the tables give the median', count, 3)
-  .option('--budget <mbits>', 'how much traffic may be emulated side by side', count, 340)
+  .option('--budget <mbits>', 'the work to run side by side; a run counts 50 to 90 more than its rate', count, 800)
   .option('--save <file>', 'keep each run there, and do not repeat those that it holds')
   .parse();
 

@@ -51,10 +51,10 @@ export class Run {
 
   async play(): Promise<Figures> {
     await this.#site.open();
-    this.#began = performance.now();
     const { script } = this.#subject;
     // The pages' control is the idle link.
-    const stop = script === 'people' && this.#way === 'ordinary' ? () => {} : this.#site.startDownload(this.#way);
+    const stop = script === 'people' && this.#way === 'ordinary' ? () => {} : await this.#site.startFirst(this.#way);
+    this.#began = performance.now();
     const more = await {
       alone: () => this.#until(ALONE[1]),
       rival: () => this.#rivals(stop),

@@ -4,6 +4,7 @@ import { chmodSync, mkdtempSync, rmSync, truncateSync, writeFileSync } from 'nod
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Testbed, Transfer } from '#dist/testbed/index';
 import type { Case, Way } from './cases.ts';
@@ -59,6 +60,14 @@ export class Site {
     if (this.#subject.hardship !== 'upload') return;
     const { client, server } = await this.bed.connect({ client: 'cubic', server: 'cubic' });
     new Transfer(client, server);
+  }
+
+  /** Starts the recording anew at the download's first bytes, so that no program's start-up is measured. */
+  async startFirst(way: Way): Promise<() => void> {
+    const stop = this.startDownload(way);
+    while (!this.failure && !(await this.bed.stats()).delivered[PORTS.download]) await sleep(50);
+    await this.bed.change(this.#subject.link.path);
+    return stop;
   }
 
   /** Returns the function that stops it. */

@@ -61,7 +61,7 @@ function compareSkews(): void {
 }
 
 function compareBbr(links: readonly Link[]): void {
-  const sender = { congestionControl: 'bbr' } as const;
+  const sender = { congestionControl: 'bbr', strict: true } as const;
   const rival = { sender, client: 'other', start: 23_000, stop: 41_000 };
   const rows = links.map(({ name, path }) => {
     const run = (...flows: FlowOptions[]) => simulate({ duration: 47_000, path, flows }).flows;

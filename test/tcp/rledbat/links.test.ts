@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { median } from '../../../bench/support/statistics.ts';
 import { type FlowOptions, type Scenario, scenarios } from '../../../src/sim/index.ts';
 import { Random } from '../../../src/sim/random.ts';
 import { BACKGROUND, BBR3, CUBIC, during, run } from './flows.ts';
@@ -33,15 +34,16 @@ describe.each([
     const [ordinary] = on(path, 32, { sender });
     expect(rate(flows[0], 2, 14) / rate(ordinary, 2, 14)).toBeGreaterThan(0.9);
     expect(during(flows[0], 2, 14).queue).toBeLessThan(longestQueue);
-    // BBR version 3 leaves the link half empty for a moment every 5 s, which the download may use.
-    // How much it gets varies tenfold with the seed, so that takes the mean of three.
-    const more = congestionControl === 'bbr' ? [2, 3].map((seed) => run(26, both, { path, seed })) : [];
-    const shares = [flows, ...more].map((each) => share(each, 19, 26));
-    expect(shares.reduce((sum, each) => sum + each) / shares.length).toBeLessThan(
-      congestionControl === 'bbr' ? 0.08 : 0.05,
+    // BBR version 3 leaves the link half empty for a moment every 5 s, and waits seconds between its probes.
+    // What the download gets from that varies tenfold with the seed, so it takes the median of three.
+    const more = congestionControl === 'bbr' ? [2, 3].map((seed) => run(31, both, { path, seed })) : [];
+    const ordinaries = [ordinary, ...more.map((_, at) => run(31, [{ sender }], { path, seed: at + 2 })[0])];
+    const runs = [flows, ...more];
+    expect(median(runs.map((each) => share(each, 19, 26)))).toBeLessThan(congestionControl === 'bbr' ? 0.08 : 0.05);
+    const back = runs.map(([ours], at) =>
+      Math.max(...[28, 29, 30].map((from) => rate(ours, from, from + 1) / rate(ordinaries[at], from, from + 1))),
     );
-    const back = [28, 29, 30].map((from) => rate(flows[0], from, from + 1) / rate(ordinary, from, from + 1));
-    expect(Math.max(...back)).toBeGreaterThan(0.8);
+    expect(median(back)).toBeGreaterThan(0.8);
   });
 });
 

@@ -189,6 +189,14 @@ describe('RLWND', () => {
     expect(sender.rounds(20, { change, forward: 120 }).receiver.info().yielding).toBe(true);
   });
 
+  it('takes no base from a first delay that a stall of the starting process has shortened', () => {
+    const sender = new ScriptedSender();
+    sender.rounds(3, {
+      change: () => sender.now < 50 && Object.assign(sender.context, { lastStall: sender.now + 1, stallLength: 30 }),
+    });
+    expect(sender.rounds(5).receiver.rlwnd).toBeGreaterThan(40 * MSS);
+  });
+
   it('starts small after a silence that a brief stall ended', () => {
     const sender = warm();
     sender.now += 5000;

@@ -15,8 +15,7 @@ describe('a background download', { timeout: 120_000 }, () => {
   ])('fills an idle link with a short queue: %o', (path) => {
     const [flow] = run(15, [{ ...BACKGROUND, sender: { ecn: true } }], { path });
     const { use, queue } = during(flow, 5, 15, path.rate);
-    // CoDel drops a packet or two before the target has come down below its own.
-    expect(use).toBeGreaterThan(path.queue === 'codel' ? 0.8 : 0.9);
+    expect(use).toBeGreaterThan(0.9);
     expect(queue).toBeLessThan(Math.max(0.6 * path.rtt, (2.5 * 12e6) / path.rate));
   });
 
@@ -39,8 +38,7 @@ describe('a background download', { timeout: 120_000 }, () => {
     'gives way from %d ms on to a sawtooth that is hardly above its target',
     (start) => {
       const [flow] = run(25, [{ ...BACKGROUND, start }, CUBIC], { path: { rate: 10e6, rtt: 20, buffer: 40 } });
-      // A latecomer never sees the true base, so it takes a few segments in each trough of the sawtooth.
-      expect(during(flow, 8, 25).use).toBeLessThan(0.055);
+      expect(during(flow, 8, 25).use).toBeLessThan(0.04);
     },
   );
 

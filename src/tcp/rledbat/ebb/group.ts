@@ -102,6 +102,7 @@ export class Group {
       now,
       mss,
       length: round,
+      connections: count,
       delay: this.#delay,
       spread: this.#delaySum / this.#samples - this.#delay,
       rate: bytes / (now - this.#start),

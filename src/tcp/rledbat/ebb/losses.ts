@@ -2,6 +2,8 @@
 const MEMORY = { segments: 1500, rounds: 300 };
 /** The rounds to wait, for the square of the losses remembered; and the most, which still lets us back in seconds. */
 const PAUSE = { rounds: 4, most: 40 };
+/** Where only loss shows a rival, growth in segments a round stays under half of CUBIC's least. */
+const LOSSY_GROWTH = 0.25;
 
 /** Tells a radio's stray loss, which costs little, from the frequent ones of a policer, a short buffer or an AQM. */
 export class Losses {
@@ -14,6 +16,11 @@ export class Losses {
   /** Whether the latest loss followed others closely. */
   get frequent(): boolean {
     return this.#remembered > 2.4;
+  }
+
+  /** In segments a round. */
+  get mostGrowth(): number {
+    return this.frequent ? LOSSY_GROWTH : Infinity;
   }
 
   /** Counts a loss, and returns the rounds for which the window must not grow. */

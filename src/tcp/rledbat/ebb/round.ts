@@ -11,6 +11,7 @@ export interface Round {
   readonly delay: number;
   /** By how much the mean delay was above the least. */
   readonly spread: number;
+  readonly connections: number;
   readonly bytes: number;
   readonly rate: number;
   /** How much of the window the senders used. */

@@ -1,15 +1,19 @@
 import { BaseDelay } from '../base-delay.ts';
 import type { Round } from './round.ts';
+import { EMPTY, SETTLED, type Target } from './target.ts';
 
 /** As in LEDBAT++. It matters only when a longer route is also slower, so that no trial can pass. */
 const BASE_HISTORY = 180_000;
 /** Rounds of ebbing before a trial: the least shows the first cut's effect, and the most keeps trials cheap. */
 const WAIT = { least: 3, most: 120 };
-const LONG_EBB = 20;
+/** A cut that leaves more of the window than this is a small one. */
+const SMALL_CUT = 0.6;
 /** A trial passes at this part of the best rate, which no rival would leave to us without a longer queue. */
 const OWNED = 0.8;
 /** The best rate is a mean over so many rounds, and is half forgotten after so many milliseconds' worth of data. */
 const BEST = { rounds: 4, memory: 30_000 };
+
+type Tolerance = Pick<Target, 'value' | 'slack'>;
 
 /**
  * The base delay. A longer route looks like a rival's queue, as neither goes away when we cut the window. A trial
@@ -47,13 +51,8 @@ export class Route {
   }
 
   /** A queue that a small cut drains was ours, and where that is usual, the next that stays is worth an early trial. */
-  onDrained(easily: boolean, rounds: number): void {
-    const low = this.#low;
-    this.#waitLonger(easily ? 1 / 4 : 1.5);
-    if (rounds < LONG_EBB) return;
-    // A rival seems to have left. If a little delay stays, the route has changed meanwhile.
-    this.#waited = this.#wait;
-    this.#low = low;
+  onDrained(partLeft: number): void {
+    this.#waitLonger(partLeft > SMALL_CUT ? 1 / 4 : 1.5);
   }
 
   /** After a silence anything may have changed. */
@@ -67,23 +66,25 @@ export class Route {
   }
 
   /** Call in each round of an ebb. True if it is time for a trial, and the delay is near its least. */
-  wantsTrial(round: Round, tolerance: number): boolean {
+  wantsTrial(round: Round, target: Tolerance): boolean {
     const { delay, rate } = round;
     if (this.#waited > 2 * this.#wait) this.#waitLonger(1);
     this.#low = Math.min(this.#low, delay);
-    return ++this.#waited >= this.#wait && rate < OWNED * this.goal(round) && delay < this.#low + tolerance;
+    const isLow = delay < this.#low + SETTLED * target.value;
+    return ++this.#waited >= this.#wait && rate < OWNED * this.goal(round) && isLow;
   }
 
   /** Call in each round of a trial. */
-  judge(round: Round, target: number, empty: number): 'rival' | 'route' | 'open' {
+  judge(round: Round, { value, slack }: Tolerance): 'rival' | 'route' | 'open' {
     const { now, delay, rate } = round;
     this.#low = Math.min(this.#low, delay);
-    if (delay > this.#low + target) {
+    if (delay > this.#low + value) {
       this.onRival();
       return 'rival';
     }
-    if (rate < OWNED * this.goal(round) || delay > this.#low + empty) return 'open';
-    this.#base.restart(now, this.#low);
+    if (rate < OWNED * this.goal(round) || delay > this.#low + EMPTY * value + slack) return 'open';
+    // Only RTT samples may lower the base: a one-way delay can read too low, and nothing would raise it again.
+    this.#base.restart(now, Math.max(this.#low, this.baseAt(now)));
     this.leastRtt = Infinity;
     this.#waitLonger(1);
     return 'route';

@@ -1,15 +1,19 @@
 import type { Round } from './round.ts';
 
-/** BBR adds a quarter of the RTT when it probes, and must push the queue past the target to be noticed. */
-const PART_OF_RTT = 1 / 4;
+/** Parts of the target: a queue that counts as empty, the one to steer for, and where steering settles, a little above. */
+export const EMPTY = 0.3;
+export const AIM = 0.5;
+export const SETTLED = 0.6;
+/** BBR adds only a quarter of the RTT when it probes. That must push the queue from the aim past the target. */
+const PART_OF_RTT = 0.36;
 /** Below the first, the noise of hosts would pass for a queue. Above the second, a steady link gains nothing. */
-const CALM = { least: 4.5, most: 9 };
+const CALM = { least: 5, most: 9 };
 /** Clocks tick in milliseconds and senders send in bursts, so even a steady link shows a spread of up to this. */
 const STEADY_SPREAD = 3;
 /** A link that sends in bursts needs twice its spread in reserve to stay busy, but others pay for it in every RTT. */
-const RESERVE = { spreads: 2, partOfRtt: 0.45, most: 30 };
-/** The spread is averaged over this many rounds, of those with at least this many segments to show one. */
-const NOISE = { rounds: 16, segments: 8 };
+const RESERVE = { spreads: 2, partOfRtt: 0.55, most: 30 };
+/** The spread is averaged over so many rounds, of those with enough segments to show one and a queue near the target. */
+const NOISE = { rounds: 16, segments: 8, targets: 1.5 };
 /** After frequent losses: under the 5 ms that CoDel allows, and doubling in this time. */
 const CEILING = { least: 3, doubling: 60_000 };
 
@@ -31,9 +35,15 @@ export class Target {
     return Math.min(0.7 * this.#noise, STEADY_SPREAD);
   }
 
-  /** Call only while the queue is our own: a rival's swings are not the link's. */
-  learnNoise({ spread, flight, mss }: Round): void {
-    if (flight > NOISE.segments * mss) this.#noise += (spread - this.#noise) / NOISE.rounds;
+  /** Only while the queue is our own: a rival's swings are not the link's. */
+  learnNoise({ spread, flight, mss }: Round, window: number, queue: number): void {
+    if (Math.min(flight, window) <= NOISE.segments * mss || queue > NOISE.targets * this.value) return;
+    this.#noise += (spread - this.#noise) / NOISE.rounds;
+  }
+
+  /** What was learnt turns out to have been a rival's. */
+  forgetNoise(): void {
+    this.#noise = 0;
   }
 
   /** The bottleneck drops packets at this queue, so a rival can never push it much higher. */

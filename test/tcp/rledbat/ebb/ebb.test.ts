@@ -1,5 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { Ebb } from '../../../../src/tcp/rledbat/ebb/ebb.ts';
+import type { Round } from '../../../../src/tcp/rledbat/ebb/round.ts';
+import { Target } from '../../../../src/tcp/rledbat/ebb/target.ts';
 
 const MSS = 1000;
 
@@ -14,6 +16,8 @@ class Link {
   spread = 0;
   /** The most that the sender has to send in a round. */
   supply = Infinity;
+  /** Whether a round's least delay is that of its start, as the last round left it, when that is lower. */
+  filtered = false;
   queue = 0;
   #sent = 10;
 
@@ -31,13 +35,15 @@ class Link {
     return Array.from({ length: rounds }, () => {
       const sent = Math.min(this.#sent, this.supply);
       this.#sent = this.window;
+      const before = this.filtered ? this.queue : Infinity;
       this.queue = this.rival > 0 ? this.rival + sent / this.rate : Math.max(0, sent / this.rate - this.rtt);
-      const delay = this.rtt + this.queue;
+      const delay = this.rtt + Math.min(before, this.queue);
       this.now += delay;
       const [now, bytes] = [this.now, sent * MSS];
       for (const _ of [1, 2]) this.ebb.route.onRtt(now, delay);
       const { spread } = this;
-      this.ebb.onRound({ now, mss: MSS, length: delay, delay, spread, bytes, rate: bytes / delay, flight: bytes });
+      const amounts = { bytes, rate: bytes / delay, flight: bytes };
+      this.ebb.onRound({ now, mss: MSS, length: delay, connections: 1, delay, spread, ...amounts });
       return this.window;
     });
   }
@@ -64,6 +70,12 @@ describe('steering', () => {
     const link = settled();
     expect(link.queue).toBeGreaterThan(4);
     expect(link.queue).toBeLessThan(link.ebb.target.value);
+  });
+
+  it('settles without swinging, though a rise shows a round late', () => {
+    const link = settled({ filtered: true });
+    const queues = Array.from({ length: 300 }, () => link.play(1) && link.queue);
+    expect(Math.max(...queues)).toBeLessThan(link.ebb.target.value);
   });
 
   it('grows a small window by a larger part than a large one, so that flows even out', () => {
@@ -108,8 +120,21 @@ describe('an ebb', () => {
     const link = new Link();
     link.play(30);
     link.play(1, { rival: 1 });
-    expect(link.play(13, { rival: 11 }).at(-1)).toBeLessThan(2);
+    expect(link.play(10, { rival: 11 }).at(-1)).toBeLessThan(2);
     expect(link.ebb.yielding).toBe(true);
+  });
+
+  it('still wins the window back when a second one comes between', () => {
+    const link = settled();
+    for (const rival of [500, 500, 0, 500]) link.play(1, { rival });
+    expect(link.roundsTo(0.75 * PIPE, { rival: 0 })).toBeLessThanOrEqual(4);
+  });
+
+  it("rests after a long one, as CUBIC's queue comes back after a loss", () => {
+    const link = settled();
+    for (let round = 0; round < 12; round++) link.play(1, { rival: 60 + 10 * round });
+    expect(Math.max(...link.play(16, { rival: 0 }))).toBe(1);
+    expect(link.roundsTo(0.8 * PIPE)).toBeLessThan(20);
   });
 
   it('does not leap back after a long one', () => {
@@ -175,6 +200,21 @@ describe('a trial', () => {
     expect(link.ebb.base).toBe(40);
   });
 
+  it('comes late beside a sawtooth, in whose troughs the queue empties with nothing left to cut', () => {
+    const link = settled();
+    const tooth = () => Array.from({ length: 16 }, (_, round) => link.play(1, { rival: round < 2 ? 0 : 10 * round }));
+    for (let count = 0; count < 12; count++) tooth();
+    expect(Math.max(...link.play(40, { rival: 60 }))).toBeLessThan(1.2);
+  });
+
+  it('is checked by the next drain, and by that one only', () => {
+    const link = settled();
+    link.play(14, { rtt: 70 });
+    const [next, later] = [50, 100].map((rounds) => link.play(rounds).slice(10));
+    expect(Math.min(...(next ?? []))).toBeLessThan(0.6 * 350);
+    expect(Math.min(...(later ?? []))).toBeGreaterThan(0.8 * 350);
+  });
+
   it('ends at a loss', () => {
     const link = settled();
     for (let left = 200; left > 0 && link.ebb.phase !== 'trial'; left--) link.play(1, { rtt: 70 });
@@ -195,6 +235,14 @@ describe('the start', () => {
     link.play(20);
     const before = link.window;
     expect(Math.max(...link.play(10, { rival: 50 }))).toBeLessThan(before / 5);
+  });
+
+  it('forgets the noise that it learnt in that queue', () => {
+    const link = new Link({ rival: 80, spread: 10 });
+    link.play(60);
+    expect(link.ebb.target.value).toBeGreaterThan(15);
+    link.play(2, { rival: 20 });
+    expect(link.ebb.target.value).toBeLessThan(12);
   });
 
   it("does not take the server's time for its first answer for such a queue", () => {
@@ -251,12 +299,12 @@ describe('the target', () => {
   const target = (settings: Partial<Link>) => settled(settings).ebb.target.value;
 
   it.each([
-    [{ rtt: 10 }, 4.5],
-    [{ rtt: 24 }, 6],
+    [{ rtt: 10 }, 5],
+    [{ rtt: 20 }, 7.2],
     [{ rtt: 200 }, 9],
     [{ spread: 3 }, 9],
     [{ spread: 8 }, 19],
-    [{ spread: 50 }, 27],
+    [{ spread: 50 }, 31],
     [{ rate: 0.1, rtt: 100 }, 11],
   ])('on a link with %o is about %d ms', (settings, expected) => {
     expect(Math.abs(target(settings) / expected - 1)).toBeLessThan(0.07);
@@ -276,6 +324,13 @@ describe('the target', () => {
     const link = settled({ spread: 8 });
     link.play(100, { supply: 2, spread: 0 });
     expect(link.ebb.target.value).toBeGreaterThan(17);
+  });
+
+  it('learns no noise from many connections that each send their one segment', () => {
+    const target = new Target(undefined);
+    const round = { now: 0, mss: MSS, spread: 20, flight: 16 * MSS } as Round;
+    for (let count = 0; count < 50; count++) target.learnNoise(round, MSS, 0);
+    expect(target.slack).toBe(0);
   });
 
   it('takes a delay within the noise for an empty queue', () => {

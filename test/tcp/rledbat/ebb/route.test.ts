@@ -3,12 +3,12 @@ import { Losses } from '../../../../src/tcp/rledbat/ebb/losses.ts';
 import { Route } from '../../../../src/tcp/rledbat/ebb/route.ts';
 
 const MSS = 1000;
-const TARGET = 10;
+const TARGET = { value: 10, slack: 0 };
 
 /** A round of 50 ms with so many segments. */
 function round(segments: number, delay = 50) {
   const bytes = segments * MSS;
-  return { now: 0, mss: MSS, length: 50, delay, spread: 0, bytes, rate: bytes / 50, flight: bytes };
+  return { now: 0, mss: MSS, length: 50, connections: 1, delay, spread: 0, bytes, rate: bytes / 50, flight: bytes };
 }
 
 /** A route that has carried so many segments a round, and whose next trial is soon. */
@@ -21,7 +21,7 @@ function known(segments = 100): Route {
 
 function roundsToTrial(route: Route, delayAt = (_index: number) => 80): number {
   const wanted = Array.from({ length: 200 }, (_, index) => index);
-  return wanted.findIndex((index) => route.wantsTrial(round(1, delayAt(index)), 0.6 * TARGET)) + 1 || Infinity;
+  return wanted.findIndex((index) => route.wantsTrial(round(1, delayAt(index)), TARGET)) + 1 || Infinity;
 }
 
 describe('a trial', () => {
@@ -32,27 +32,28 @@ describe('a trial', () => {
 
   it('waits longer after each queue that took a deep cut', () => {
     const route = known();
-    for (let ebb = 0; ebb < 5; ebb++) route.onDrained(false, 8);
+    for (let ebb = 0; ebb < 5; ebb++) route.onDrained(0.3);
     expect(roundsToTrial(route)).toBeGreaterThan(20);
   });
 
-  it('does not wait when a long ebb has ended', () => {
+  it('never lowers the base, as its delays need not be round trips', () => {
     const route = known();
-    for (let trial = 0; trial < 3; trial++) route.onRival();
-    route.onDrained(false, 100);
-    expect(roundsToTrial(route)).toBe(1);
+    for (const _ of [1, 2]) route.onRtt(0, 50);
+    roundsToTrial(route, () => 30);
+    expect(route.judge(round(100, 30), TARGET)).toBe('route');
+    expect(route.baseAt(0)).toBe(50);
   });
 
   it('passes only if the best rate comes back with the queue still empty', () => {
     const route = known();
     roundsToTrial(route);
-    expect([86, 82].map((delay) => route.judge(round(100, delay), TARGET, 3))).toEqual(['open', 'route']);
+    expect([86, 82].map((delay) => route.judge(round(100, delay), TARGET))).toEqual(['open', 'route']);
   });
 
   it('is open to a download that has never had more than a segment a round', () => {
     const route = known(1);
     expect(roundsToTrial(route)).toBe(3);
-    expect([2, 4].map((segments) => route.judge(round(segments, 80), TARGET, 3))).toEqual(['open', 'route']);
+    expect([2, 4].map((segments) => route.judge(round(segments, 80), TARGET))).toEqual(['open', 'route']);
   });
 });
 

@@ -113,7 +113,7 @@ function flowsFor(base: readonly FlowOptions[], flags: SimFlags): FlowOptions[] 
   const options = tcpOptions(flags);
   // A switch that was not turned off on the command line is left to the scenario.
   const tcp: Record<string, unknown> = Object.fromEntries(
-    Object.entries(defined(options)).filter(([name, value]) => value !== true || name === 'ecn'),
+    Object.entries(defined(options)).filter(([name, value]) => value !== true || name === 'ecn' || name === 'strict'),
   );
   if (options.userTimeout !== undefined) tcp.userTimeout = `${options.userTimeout} ms`;
 

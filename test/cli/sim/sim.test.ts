@@ -38,6 +38,10 @@ test('flags overrule a scenario, and --show writes a file that runs the same', (
   expect(JSON.parse(sim('mine.yaml --json').stdout)).toEqual(result);
 });
 
+test('--strict reaches both ends of a flow', () => {
+  expect(sim('--strict --show').stdout.match(/strict: true/g)).toHaveLength(2);
+});
+
 test('a run is summed up, captured, traced and drawn', () => {
   const { stdout } = sim('tail-loss --pcap a.pcap --trace a.jsonl --report a.html');
   expect(stdout).toMatch(/^rack-prr +completed .* 28 kB/m);

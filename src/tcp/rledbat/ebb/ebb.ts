@@ -3,9 +3,8 @@ import { Losses } from './losses.ts';
 import type { Round } from './round.ts';
 import { Route } from './route.ts';
 import { AIM, EMPTY, SETTLED, Target } from './target.ts';
+import { Window } from './window.ts';
 
-/** In segments: what an ordinary sender starts with (RFC 6928). */
-export const INITIAL_WINDOW = 10;
 /** A cut shows in the least delay after this many rounds. */
 const LAG = 2;
 /** The part of a correction that one round makes. A rise shows a round later than a cut, so more would oscillate. */
@@ -36,13 +35,12 @@ interface Episode {
 
 /** The default controller. docs/background.md gives its law in a paragraph. */
 export class Ebb {
-  window: number;
+  window: Window;
   base = Infinity;
   queue = 0;
   readonly target: Target;
   readonly route = new Route();
   readonly #losses = new Losses();
-  #mss: number;
   #rounds = 0;
   #starting = true;
   #ebb: Episode | undefined;
@@ -51,10 +49,6 @@ export class Ebb {
   /** The window under which the packets of this round were sent, and how much of it they used. */
   #lastWindow: number;
   #flight = Infinity;
-  /** The window that is still to be won back after a cut. */
-  #regain = 0;
-  /** Until when the window may not grow. */
-  #heldUntil = -Infinity;
   #roundLength = 0;
   #emptyRounds = 0;
   #lastEmpty = Infinity;
@@ -63,8 +57,8 @@ export class Ebb {
   #baseInDoubt = false;
 
   constructor(mss: number, target: number | undefined) {
-    this.window = this.#lastWindow = INITIAL_WINDOW * mss;
-    this.#mss = mss;
+    this.window = new Window(mss);
+    this.#lastWindow = this.window.size;
     this.target = new Target(target);
   }
 
@@ -76,17 +70,16 @@ export class Ebb {
   }
 
   get yielding(): boolean {
-    const isSmall = this.window < Math.max(2 * this.#mss, (this.route.bestRate * this.base) / 4);
+    const isSmall = this.window.size < Math.max(2 * this.window.mss, (this.route.bestRate * this.base) / 4);
     return isSmall && !this.#starting && (this.#emptyRounds <= BOOST.after || this.#losses.frequent);
   }
 
   /** After a silence only what is known of the path still holds. */
   onIdle(): void {
-    this.window = this.#lastWindow = INITIAL_WINDOW * this.#mss;
+    this.window = new Window(this.window.mss);
+    this.#lastWindow = this.window.size;
     this.#starting = true;
     this.#ebb = this.#beforeTrial = undefined;
-    this.#regain = 0;
-    this.#heldUntil = -Infinity;
     this.#flight = this.#lastEmpty = Infinity;
     this.route.onIdle();
   }
@@ -99,12 +92,12 @@ export class Ebb {
       this.route.onRival();
       this.#endTrial(this.#beforeTrial);
     }
-    this.#dip(now, Math.min(this.window, this.#sendable) / 2, pause, frequent ? 0 : undefined);
+    this.#dip(now, Math.min(this.window.size, this.#sendable) / 2, pause, frequent ? 0 : undefined);
   }
 
   onRound(round: Round): void {
     const sent = Math.min(this.#lastWindow, Math.max(SPARE.cut * round.flight, this.#sendable));
-    this.#lastWindow = this.window;
+    this.#lastWindow = this.window.size;
     this.#measure(round);
     if (this.#rounds > LAG && this.#baseFell(round)) this.#stepBack(round);
     else if (this.#beforeTrial !== undefined) this.#try(round, this.#beforeTrial);
@@ -123,7 +116,7 @@ export class Ebb {
 
   /** Senders use whole segments, so each connection may leave nearly one. */
   #isUsed({ flight, connections, mss }: Round): boolean {
-    return this.window < SPARE.growth * flight + (connections + 1) * mss;
+    return this.window.size < SPARE.growth * flight + (connections + 1) * mss;
   }
 
   #measure(round: Round): void {
@@ -132,14 +125,14 @@ export class Ebb {
     // Until the RTT is known: the first delays are the least sound, as the process is still starting.
     this.base = base < Infinity ? base : Math.min(this.#rounds < LAG ? Infinity : this.base, round.delay);
     this.queue = Math.max(0, round.delay - this.base - target.slack);
-    this.#mss = round.mss;
+    this.window.mss = round.mss;
     this.#flight = round.flight;
     this.#rounds++;
     this.#roundLength = round.length;
     this.#losses.onRound(round.bytes / round.mss);
     route.onRound(round);
-    if (!this.#starting) target.learnNoise(round, this.window, this.queue);
-    target.update(round, this.base, this.window, route.bestRate);
+    if (!this.#starting) target.learnNoise(round, this.window.size, this.queue);
+    target.update(round, this.base, this.window.size, route.bestRate);
     this.#emptyRounds = this.queue < EMPTY * target.value ? this.#emptyRounds + 1 : 0;
     if (this.#emptyRounds > 0) route.onEmpty(round.now);
     if (this.#emptyRounds > 0 || this.#lastEmpty > round.now) this.#lastEmpty = round.now;
@@ -147,51 +140,55 @@ export class Ebb {
 
   #slowStart(round: Round): void {
     if (this.queue < (this.target.value * (AIM + EMPTY)) / 2) {
-      if (this.#isUsed(round)) this.window *= 2;
+      if (this.#isUsed(round)) this.window.size *= 2;
       return;
     }
     // The window has run ahead of the news, and the queue that it built may have hidden the base.
-    const fits = Math.min(this.window, round.flight) * (1 - this.queue / round.length);
+    const fits = Math.min(this.window.size, round.flight) * (1 - this.queue / round.length);
     this.#dip(round.now, fits / 2, LAG + 1, fits);
   }
 
   /** The proportional rule: a window that is larger by x% lengthens the RTT of a full link by x%. */
   #steer(round: Round): void {
     const { length, mss } = round;
-    if (this.window >= this.#regain) this.#regain = 0;
+    const { window } = this;
+    window.forgetIfRepaid();
     const boost = BOOST.factor ** Math.min(Math.max(0, this.#emptyRounds - BOOST.after), 50);
     const change = Math.min((GAIN * boost * (AIM * this.target.value - this.queue)) / length, BOOST.most);
-    const step = change * this.window + EVEN_OUT * Math.sqrt(this.window * mss);
-    if (step < 0) this.#cutTo(this.window + step);
-    else if (round.now < this.#heldUntil) return;
-    else if (this.#emptyRounds > 0 && this.window < this.#regain) this.window = Math.min(2 * this.window, this.#regain);
-    else if (this.#isUsed(round)) this.window += Math.min(step, this.#losses.mostGrowth * mss);
+    const step = change * window.size + EVEN_OUT * Math.sqrt(window.size * mss);
+    if (step < 0) window.cutTo(window.size + step);
+    else if (window.isHeld(round.now)) return;
+    else if (this.#emptyRounds > 0 && window.owed > 0) window.winBack();
+    else if (this.#isUsed(round)) window.size += Math.min(step, this.#losses.mostGrowth * mss);
   }
 
   #startOrEndEbb({ now, length }: Round): void {
     const target = this.target.value;
     const isStale = now - this.#lastEmpty > Math.max(DRAIN.time, DRAIN.rounds * length);
-    if (this.queue > target) this.#ebb ??= { rounds: 0, from: this.window, until: SETTLED };
-    if (isStale) this.#ebb ??= { rounds: 0, from: this.window, until: EMPTY };
-    const ebb = this.#ebb;
-    if (ebb === undefined || this.queue >= ebb.until * target) return;
+    if (this.queue > target) this.#ebb ??= { rounds: 0, from: this.window.size, until: SETTLED };
+    if (isStale) this.#ebb ??= { rounds: 0, from: this.window.size, until: EMPTY };
+    if (this.#ebb && this.queue < this.#ebb.until * target) this.#endEbb(now, this.#ebb);
+  }
+
+  #endEbb(now: number, ebb: Episode): void {
     this.#ebb = undefined;
-    const owed = Math.max(this.#regain, REGAIN.part * ebb.from);
-    this.#regain = this.#losses.frequent ? 0 : owed * 2 ** (-ebb.rounds / REGAIN.memory);
+    const owed = Math.max(this.window.owed, REGAIN.part * ebb.from);
+    this.window.owed = this.#losses.frequent ? 0 : owed * 2 ** (-ebb.rounds / REGAIN.memory);
     const metRival = ebb.rounds > REST.after;
-    if (metRival) this.#hold(now + REST.time);
-    this.route.onDrained(metRival ? 0 : this.window / ebb.from);
+    if (metRival) this.window.hold(now + REST.time);
+    this.route.onDrained(metRival ? 0 : this.window.size / ebb.from);
     if (ebb.until !== EMPTY || !this.#baseInDoubt) return;
     this.#baseInDoubt = false;
-    this.#dip(now, ebb.from / 2, 1, this.#regain);
+    this.#dip(now, ebb.from / 2, 1, this.window.owed);
   }
 
   /** First takes off what would drain a queue of our own, so a false alarm costs little. A rival's queue stays. */
   #cut(round: Round, ebb: Episode, sent: number): void {
     const drained = sent * (1 - (this.queue - (ebb.until * this.target.value) / 2) / round.length);
     const futile = ebb.rounds++ < LAG ? 0 : FUTILE.first * FUTILE.factor ** (ebb.rounds - LAG - 1);
-    this.#cutTo(Math.max(Math.min(drained, this.window * (1 - futile)), this.window / 2));
-    if (round.now >= this.#heldUntil && this.route.wantsTrial(round, this.target)) this.#beforeTrial = this.window;
+    this.window.cutTo(Math.max(Math.min(drained, this.window.size * (1 - futile)), this.window.size / 2));
+    if (!this.window.isHeld(round.now) && this.route.wantsTrial(round, this.target))
+      this.#beforeTrial = this.window.size;
   }
 
   #try(round: Round, before: number): void {
@@ -202,16 +199,19 @@ export class Ebb {
       this.#ebb = undefined;
       this.#lastEmpty = round.now;
       this.#baseInDoubt = true;
-      this.#endTrial(this.window);
+      this.#endTrial(this.window.size);
     } else if (this.#isUsed(round)) {
-      this.window = Math.min((1 + BOOST.most) * this.window, this.route.goal(round) * round.length + round.mss);
+      this.window.size = Math.min(
+        (1 + BOOST.most) * this.window.size,
+        this.route.goal(round) * round.length + round.mss,
+      );
     }
   }
 
   #endTrial(window: number): void {
     this.#beforeTrial = undefined;
-    this.#cutTo(window);
-    this.#lastWindow = this.window;
+    this.window.cutTo(window);
+    this.#lastWindow = this.window.size;
   }
 
   /** Shows that we began in somebody's queue. The first rounds do not count, as they may time the server's work. */
@@ -225,23 +225,16 @@ export class Ebb {
     this.target.forgetNoise();
     this.#ebb = undefined;
     this.#emptyRounds = 0;
-    this.#dip(now, STEP_BACK.part * this.window, this.window >= 2 * this.#mss ? STEP_BACK.rounds : 0);
-    this.#endTrial(this.window);
+    this.#dip(now, STEP_BACK.part * this.window.size, this.window.segments >= 2 ? STEP_BACK.rounds : 0);
+    this.#endTrial(this.window.size);
   }
 
   /** Cuts the window for so many rounds, and then wins it back if the queue is empty. */
-  #dip(now: number, window: number, rounds: number, regain = REGAIN.part * this.window): void {
+  #dip(now: number, size: number, rounds: number, owed = REGAIN.part * this.window.size): void {
     this.#starting = false;
-    this.#regain = regain;
-    this.#hold(now + (rounds - 0.5) * this.#roundLength);
-    this.#cutTo(window);
-  }
-
-  #hold(until: number): void {
-    this.#heldUntil = Math.max(this.#heldUntil, until);
-  }
-
-  #cutTo(window: number): void {
-    this.window = Math.max(Math.min(this.window, window), this.#mss);
+    this.window.owed = owed;
+    // Half a round early, since rounds are not all of one length.
+    this.window.hold(now + (rounds - 0.5) * this.#roundLength);
+    this.window.cutTo(size);
   }
 }

@@ -1,7 +1,8 @@
 import { idleAfter } from '../idle.ts';
 import type { BackgroundInfo, DelaySample, GovernedPath, Governor, Phase } from '../types.ts';
-import { Ebb, INITIAL_WINDOW } from './ebb.ts';
+import { Ebb } from './ebb.ts';
 import { MIN_ROUND } from './round.ts';
+import { INITIAL_WINDOW } from './window.ts';
 
 /** A connection that has missed this many turns no longer takes a share. */
 const PATIENCE = 2;
@@ -32,9 +33,9 @@ export class Group {
 
   shareOf(member: Member): number {
     const { size } = this.#members;
-    if (this.#members.has(member)) return this.ebb.window / size;
+    if (this.#members.has(member)) return this.ebb.window.size / size;
     // The window may be hours old, and what is offered cannot be taken back.
-    return Math.min(this.ebb.window / (size + 1), INITIAL_WINDOW * this.mss);
+    return Math.min(this.ebb.window.size / (size + 1), INITIAL_WINDOW * this.mss);
   }
 
   onDelay(now: number, { rtt, oneWay, full }: DelaySample): void {
@@ -80,7 +81,7 @@ export class Group {
 
   /** The time in which each connection gets at least a segment. */
   get #turn(): number {
-    return this.round * Math.max(1, (this.#members.size * this.mss) / this.ebb.window);
+    return this.round * Math.max(1, (this.#members.size * this.mss) / this.ebb.window.size);
   }
 
   #dropSilent(now: number): void {

@@ -10,6 +10,8 @@ const PART_OF_RTT = 0.36;
 const CALM = { least: 5, most: 9 };
 /** Clocks tick in milliseconds and senders send in bursts, so even a steady link shows a spread of up to this. */
 const STEADY_SPREAD = 3;
+/** Our own changes of the window spread the delay by this part of the RTT. */
+const OWN_SPREAD = 1 / 16;
 /** A link that sends in bursts needs twice its spread in reserve to stay busy, but others pay for it in every RTT. */
 const RESERVE = { spreads: 2, partOfRtt: 0.55, most: 30 };
 /** The spread is averaged over so many rounds, of those with enough segments to show one and a queue near the target. */
@@ -55,7 +57,8 @@ export class Target {
   update({ now, mss }: Round, base: number, window: number, bestRate: number): void {
     const ceiling = this.#ceiling * 2 ** ((now - this.#ceilingAt) / CEILING.doubling);
     const calm = Math.min(Math.max(CALM.least, PART_OF_RTT * base), CALM.most, ceiling);
-    const reserve = Math.min(RESERVE.spreads * (this.#noise - STEADY_SPREAD), RESERVE.partOfRtt * base, RESERVE.most);
+    const unsteady = this.#noise - Math.max(STEADY_SPREAD, OWN_SPREAD * base);
+    const reserve = Math.min(RESERVE.spreads * unsteady, RESERVE.partOfRtt * base, RESERVE.most);
     // On a slow link a single segment is a long queue.
     const segment = Math.min(mss / bestRate, base / 4);
     // A small window has fewer samples to take the least of, so it reads higher. Without this it would never catch up.

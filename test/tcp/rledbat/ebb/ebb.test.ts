@@ -26,7 +26,7 @@ class Link {
   }
 
   get window(): number {
-    return this.ebb.window / MSS;
+    return this.ebb.window.segments;
   }
 
   /** The window after each round. What arrives in a round was sent under the window of the one before. */

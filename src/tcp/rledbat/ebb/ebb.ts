@@ -3,7 +3,7 @@ import { Losses } from './losses.ts';
 import type { Round } from './round.ts';
 import { Route } from './route.ts';
 import { AIM, EMPTY, SETTLED, Target } from './target.ts';
-import { Window } from './window.ts';
+import { INITIAL_WINDOW, Window } from './window.ts';
 
 /** A cut shows in the least delay after this many rounds. */
 const LAG = 2;
@@ -52,7 +52,8 @@ export class Ebb {
   #roundLength = 0;
   #emptyRounds = 0;
   #lastEmpty = Infinity;
-  #firstBase = 0;
+  /** Since the last step back. */
+  #highestBase = 0;
   /** Other background flows give way to a trial, so it can pass in their queue. The next drain goes deeper, to see. */
   #baseInDoubt = false;
 
@@ -75,13 +76,14 @@ export class Ebb {
   }
 
   /** After a silence only what is known of the path still holds. */
-  onIdle(): void {
+  onIdle(rounds: number): void {
     this.window = new Window(this.window.mss);
     this.#lastWindow = this.window.size;
     this.#starting = true;
     this.#ebb = this.#beforeTrial = undefined;
     this.#flight = this.#lastEmpty = Infinity;
     this.route.onIdle();
+    this.#losses.onSilence(rounds);
   }
 
   onCongestion(now: number): void {
@@ -139,7 +141,9 @@ export class Ebb {
   }
 
   #slowStart(round: Round): void {
-    if (this.queue < (this.target.value * (AIM + EMPTY)) / 2) {
+    // A handshake or some headers are too few samples to tell a short queue from noise.
+    const isSparse = round.flight < (INITIAL_WINDOW / 2) * round.mss;
+    if (this.queue < this.target.value * (isSparse ? 1 : (AIM + EMPTY) / 2)) {
       if (this.#isUsed(round)) this.window.size *= 2;
       return;
     }
@@ -203,7 +207,7 @@ export class Ebb {
     } else if (this.#isUsed(round)) {
       this.window.size = Math.min(
         (1 + BOOST.most) * this.window.size,
-        this.route.goal(round) * round.length + round.mss,
+        this.route.goal(round) * round.length + round.connections * round.mss,
       );
     }
   }
@@ -216,12 +220,12 @@ export class Ebb {
 
   /** Shows that we began in somebody's queue. The first rounds do not count, as they may time the server's work. */
   #baseFell({ now }: Round): boolean {
-    if (this.route.baseAt(now) < Infinity) this.#firstBase ||= this.base;
-    return this.base < this.#firstBase - SETTLED * this.target.value;
+    if (this.route.baseAt(now) < Infinity) this.#highestBase = Math.max(this.#highestBase, this.base);
+    return this.base < this.#highestBase - SETTLED * this.target.value;
   }
 
   #stepBack({ now }: Round): void {
-    this.#firstBase = this.base;
+    this.#highestBase = this.base;
     this.target.forgetNoise();
     this.#ebb = undefined;
     this.#emptyRounds = 0;

@@ -49,10 +49,10 @@ export class Group {
 
   onData(now: number, member: Member): boolean {
     if (now - this.#lastArrival > idleAfter(this.#turn)) {
-      this.ebb.onIdle();
+      this.ebb.onIdle((now - this.#lastArrival) / this.round);
       this.#members.clear();
       member.bytes = 0;
-      this.#start = now;
+      this.#startRound(now);
     }
     this.#lastArrival = now;
     this.#start = Math.min(this.#start, now);
@@ -111,6 +111,10 @@ export class Group {
       // Under a millisecond, the hosts take longer to turn a window round than the path does.
       flight: (most * count * Math.max(rtt, 1)) / round,
     });
+    this.#startRound(now);
+  }
+
+  #startRound(now: number): void {
     this.#start = now;
     this.#delay = this.#rtt = Infinity;
     this.#delaySum = this.#samples = 0;

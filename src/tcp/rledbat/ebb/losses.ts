@@ -1,6 +1,6 @@
 /** A loss is half forgotten after this many segments, or this many rounds. */
 const MEMORY = { segments: 1500, rounds: 300 };
-/** The rounds to wait, for the square of the losses remembered; and the most, which still lets us back in seconds. */
+/** The rounds to wait beyond one, for the square of the losses remembered; and the most, which still lets us back in seconds. */
 const PAUSE = { rounds: 4, most: 40 };
 /** Where only loss shows a rival, growth in segments a round stays under half of CUBIC's least. */
 const LOSSY_GROWTH = 0.25;
@@ -11,6 +11,10 @@ export class Losses {
 
   onRound(segments: number): void {
     this.#remembered *= 2 ** -Math.max(segments / MEMORY.segments, 1 / MEMORY.rounds);
+  }
+
+  onSilence(rounds: number): void {
+    this.#remembered *= 2 ** (-rounds / MEMORY.rounds);
   }
 
   /** Whether the latest loss followed others closely. */
@@ -25,6 +29,6 @@ export class Losses {
 
   /** Counts a loss, and returns the rounds for which the window must not grow. */
   add(): number {
-    return Math.min(PAUSE.rounds * (this.#remembered++) ** 2, PAUSE.most);
+    return Math.min(1 + PAUSE.rounds * (this.#remembered++) ** 2, PAUSE.most);
   }
 }

@@ -84,7 +84,8 @@ export class Route {
     }
     if (rate < OWNED * this.goal(round) || delay > this.#low + EMPTY * value + slack) return 'open';
     // Only RTT samples may lower the base: a one-way delay can read too low, and nothing would raise it again.
-    this.#base.restart(now, Math.max(this.#low, this.baseAt(now)));
+    const base = this.baseAt(now);
+    this.#base.restart(now, base < Infinity ? Math.max(this.#low, base) : this.#low);
     this.leastRtt = Infinity;
     this.#waitLonger(1);
     return 'route';

@@ -185,7 +185,7 @@ describe('a trial', () => {
   it('comes late in a new download, which may have begun beside a rival, and soon after a silence', () => {
     const [fresh, woken] = [new Link(), new Link()];
     for (const link of [fresh, woken]) link.play(20);
-    woken.ebb.onIdle();
+    woken.ebb.onIdle(30);
     for (const link of [fresh, woken]) link.play(30, { rtt: 70 });
     expect([fresh.ebb.base, woken.ebb.base]).toEqual([40, 70]);
   });
@@ -237,8 +237,22 @@ describe('the start', () => {
     expect(Math.max(...link.play(10, { rival: 50 }))).toBeLessThan(before / 5);
   });
 
+  it('steps back from a base that a trial has raised, too', () => {
+    const link = settled();
+    link.play(30, { rtt: 70 });
+    const before = link.window;
+    expect(Math.min(...link.play(60, { rtt: 55 }))).toBeLessThan(before / 5);
+  });
+
+  it('is not ended by a little delay in a round of headers', () => {
+    const link = new Link({ supply: 1 });
+    link.play(3);
+    link.play(1, { rtt: 47 });
+    expect(link.roundsTo(PIPE / 2, { rtt: 40, supply: Infinity })).toBeLessThan(9);
+  });
+
   it('forgets the noise that it learnt in that queue', () => {
-    const link = new Link({ rival: 80, spread: 10 });
+    const link = new Link({ rival: 80, spread: 14 });
     link.play(60);
     expect(link.ebb.target.value).toBeGreaterThan(15);
     link.play(2, { rival: 20 });
@@ -275,6 +289,15 @@ describe('loss', () => {
     }
   });
 
+  it('is forgotten over a long silence', () => {
+    const link = settled();
+    lose(link, 5);
+    link.ebb.onIdle(10_000);
+    link.play(20);
+    lose(link, 1);
+    expect(link.roundsTo(0.5 * PIPE)).toBeLessThan(5);
+  });
+
   it('halves what the sender uses, if that is less', () => {
     const link = settled();
     link.play(2, { supply: 100 });
@@ -304,6 +327,7 @@ describe('the target', () => {
     [{ rtt: 200 }, 9],
     [{ spread: 3 }, 9],
     [{ spread: 8 }, 19],
+    [{ spread: 6, rtt: 100 }, 9],
     [{ spread: 50 }, 31],
     [{ rate: 0.1, rtt: 100 }, 11],
   ])('on a link with %o is about %d ms', (settings, expected) => {

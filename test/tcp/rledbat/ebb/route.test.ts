@@ -36,6 +36,13 @@ describe('a trial', () => {
     expect(roundsToTrial(route)).toBeGreaterThan(20);
   });
 
+  it('sets the base of a sender whose segments are all too short to measure it', () => {
+    const route = known();
+    roundsToTrial(route);
+    route.judge(round(100, 80), TARGET);
+    expect(route.baseAt(0)).toBe(80);
+  });
+
   it('never lowers the base, as its delays need not be round trips', () => {
     const route = known();
     for (const _ of [1, 2]) route.onRtt(0, 50);

@@ -12,6 +12,9 @@ import { whyNoNamespaces } from '../../testbed/namespace.ts';
 import { IpAddress } from '../../wire/address.ts';
 import { waySentence } from '../shared/network.ts';
 
+/** sudo searches neither ~/.local/bin nor a version manager's folders. */
+const SUDO_EBBTCP = 'sudo env "PATH=$PATH" ebbtcp';
+
 export interface Finding {
   readonly check: string;
   /** `no`: some command cannot work. `note`: worth knowing. */
@@ -106,7 +109,7 @@ function tunDevice(): Result {
     'can be created: "serve" and --tun work',
     'creating one needs CAP_NET_ADMIN',
     [
-      'sudo ebbtcp serve',
+      `${SUDO_EBBTCP} serve`,
       '# or prepare a device once, and then do without sudo:',
       'sudo ip tuntap add ebb0 mode tun user "$USER"',
       'sudo ip address add 10.99.0.1/24 dev ebb0',
@@ -117,7 +120,7 @@ function tunDevice(): Result {
 
 function rawSockets(): Result {
   return needingPrivilege(checkRawSockets, 'open: --interface with --address works', 'they need CAP_NET_RAW', [
-    'sudo ebbtcp get URL   # becomes you again once the sockets are open',
+    `${SUDO_EBBTCP} get URL   # becomes you again once the sockets are open`,
   ]);
 }
 
@@ -128,7 +131,7 @@ function hostAddress(): Result {
   };
   const works = 'can be shared: "get", "proxy" and "run" can use the stack';
   return needingPrivilege(attempt, works, 'sharing it needs CAP_NET_RAW', [
-    'sudo ebbtcp get URL   # only if you want the stack',
+    `${SUDO_EBBTCP} get URL   # only if you want the stack`,
   ]);
 }
 
@@ -167,5 +170,5 @@ function nodeUnderSudo(): Result {
     existsSync(`${folder}/node`) && realpathSync(`${folder}/node`) === process.execPath;
   if (SUDO_PATH.some(isThisNode)) return ok(process.execPath);
   const detail = `${process.execPath} is not on the usual PATH of sudo`;
-  return { status: 'note', detail, remedy: ['sudo env "PATH=$PATH" ebbtcp ...'] };
+  return { status: 'note', detail, remedy: [`${SUDO_EBBTCP} ...`] };
 }

@@ -4,6 +4,8 @@ import type { TcpInfo } from './tcp-info.ts';
 export interface Measurement {
   readonly bytes: number;
   readonly rtt: number | undefined;
+  /** False if `rtt` may only repeat an earlier sample. */
+  readonly isFresh: boolean;
   readonly lost: boolean;
 }
 
@@ -11,6 +13,8 @@ export interface Measurement {
 const EDGES_PER_ROUND = 32;
 /** An estimate that this many arrivals have not moved is getting no samples, as when timestamps are stripped. */
 const FROZEN_AFTER = 32;
+/** An estimate that so many arrivals have not moved is taken to be getting samples that equal it. */
+const CONFIRMED_AFTER = 8;
 /** The kernel's usual tick, in milliseconds. Data that has only just come may seem that old. */
 const TICK = 4;
 
@@ -60,7 +64,8 @@ export class Meter {
     const fromEdge = this.#timeEdge(arrival, info);
     this.#last = info;
     this.#lastArrival = arrival;
-    return { bytes, rtt: this.timesEdge ? fromEdge : this.#sample || undefined, lost };
+    const isFresh = this.timesEdge || this.#unmoved % CONFIRMED_AFTER === 0;
+    return { bytes, rtt: this.timesEdge ? fromEdge : this.#sample || undefined, isFresh, lost };
   }
 
   /**

@@ -96,9 +96,11 @@ export class Steering implements GovernedPath {
     return { mss, sack, timestamps, windowScaling, ecn, bytesReceived, rtt, minRtt, background };
   }
 
-  #feed(governor: Governor, now: number, { bytes, rtt, lost }: Measurement): void {
+  #feed(governor: Governor, now: number, { bytes, rtt, isFresh, lost }: Measurement): void {
     const before = governor.phase;
-    if (rtt !== undefined) governor.onDelay(now, { rtt, oneWay: Infinity, full: 2 * bytes >= this.mss });
+    // A repeated sample must not count as the second that it takes to lower the base.
+    const full = isFresh && 2 * bytes >= this.mss;
+    if (rtt !== undefined) governor.onDelay(now, { rtt, oneWay: Infinity, full });
     const endedRound = governor.onData(now, bytes);
     if (lost) governor.onCongestion(now);
     if (endedRound || lost || governor.phase !== before) this.#trace(governor);

@@ -26,10 +26,23 @@ function socket(start: Partial<TcpInfo> = {}) {
 describe('delay', () => {
   it("is the kernel's own estimate while that can rise", () => {
     const at = socket();
-    expect(at(20, { bytesReceived: 2000, rcvRtt: 0 }, 2000)).toEqual({ bytes: 2000, rtt: undefined, lost: false });
+    expect(at(20, { bytesReceived: 2000, rcvRtt: 0 }, 2000)).toMatchObject({
+      bytes: 2000,
+      rtt: undefined,
+      lost: false,
+    });
     expect(at(120, { bytesReceived: 4000, rcvRtt: 30 }, 2000)?.rtt).toBe(30);
     expect(at(160, { bytesReceived: 6000, rcvRtt: 32 }, 2000)?.rtt).toBe(46);
     expect(at(130, {})).toBeUndefined();
+  });
+
+  it('counts as a new sample when it has moved, or has long stood still', () => {
+    const at = socket();
+    const fresh = Array.from(
+      { length: 10 },
+      (_, index) => at(index, { bytesReceived: 1000 * (index + 1), rcvRtt: 18 })?.isFresh,
+    );
+    expect(fresh.flatMap((each, index) => (each ? index : []))).toEqual([0, 8]);
   });
 
   it.each([

@@ -36,7 +36,7 @@ export interface DelaySample {
   readonly rtt: number;
   /** The delay on the way here plus the least on the way back, so that it compares with an RTT. */
   readonly oneWay: number;
-  /** A short segment crosses a slow link sooner, so only a full one may lower the base delay. */
+  /** Whether it may lower the base delay. Not if it is of a short segment, which crosses a slow link sooner. */
   readonly full: boolean;
 }
 

@@ -7,6 +7,8 @@ import { INITIAL_WINDOW, Window } from './window.ts';
 
 /** A cut shows in the least delay after this many rounds. */
 const LAG = 2;
+/** So many rounds overstate the base: they have few samples, and may time the server's work. */
+const FIRST_ROUNDS = 4;
 /** The part of a correction that one round makes. A rise shows a round later than a cut, so more would oscillate. */
 const GAIN = 1 / 4;
 /** Each round adds this × √segments, which evens out background flows. */
@@ -46,9 +48,10 @@ export class Ebb {
   #ebb: Episode | undefined;
   /** Set during a trial, to the window to go back to. */
   #beforeTrial: number | undefined;
-  /** The window under which the packets of this round were sent, and how much of it they used. */
+  /** The window under which the packets of this round were sent. */
   #lastWindow: number;
-  #flight = Infinity;
+  /** How much of it the last two rounds used. One can be nearly empty, while data waits behind a hole. */
+  readonly #flights = [Infinity, Infinity];
   #roundLength = 0;
   #emptyRounds = 0;
   #lastEmpty = Infinity;
@@ -71,7 +74,7 @@ export class Ebb {
   }
 
   get yielding(): boolean {
-    const isSmall = this.window.size < Math.max(2 * this.window.mss, (this.route.bestRate * this.base) / 4);
+    const isSmall = this.window.size < Math.max(2 * this.window.mss, this.#smallWindow);
     return isSmall && !this.#starting && (this.#emptyRounds <= BOOST.after || this.#losses.frequent);
   }
 
@@ -81,7 +84,8 @@ export class Ebb {
     this.#lastWindow = this.window.size;
     this.#starting = true;
     this.#ebb = this.#beforeTrial = undefined;
-    this.#flight = this.#lastEmpty = Infinity;
+    this.#flights.fill(Infinity);
+    this.#lastEmpty = Infinity;
     this.route.onIdle();
     this.#losses.onSilence(rounds);
   }
@@ -98,10 +102,10 @@ export class Ebb {
   }
 
   onRound(round: Round): void {
-    const sent = Math.min(this.#lastWindow, Math.max(SPARE.cut * round.flight, this.#sendable));
-    this.#lastWindow = this.window.size;
     this.#measure(round);
-    if (this.#rounds > LAG && this.#baseFell(round)) this.#stepBack(round);
+    const sent = Math.min(this.#lastWindow, this.#sendable);
+    this.#lastWindow = this.window.size;
+    if (this.#rounds > FIRST_ROUNDS && this.#baseFell(round)) this.#stepBack(round);
     else if (this.#beforeTrial !== undefined) this.#try(round, this.#beforeTrial);
     else if (this.#starting) this.#slowStart(round);
     else {
@@ -111,9 +115,14 @@ export class Ebb {
     }
   }
 
+  /** A quarter of what the link has carried. Below it, a noisy delay leaves steering too little to grow by. */
+  get #smallWindow(): number {
+    return (this.route.bestRate * this.base) / 4;
+  }
+
   /** A sender that its own cwnd holds back would not feel a cut from the whole window. */
   get #sendable(): number {
-    return SPARE.cut * this.#flight;
+    return SPARE.cut * Math.max(...this.#flights);
   }
 
   /** Senders use whole segments, so each connection may leave nearly one. */
@@ -128,7 +137,7 @@ export class Ebb {
     this.base = base < Infinity ? base : Math.min(this.#rounds < LAG ? Infinity : this.base, round.delay);
     this.queue = Math.max(0, round.delay - this.base - target.slack);
     this.window.mss = round.mss;
-    this.#flight = round.flight;
+    this.#flights[this.#rounds % 2] = round.flight;
     this.#rounds++;
     this.#roundLength = round.length;
     this.#losses.onRound(round.bytes / round.mss);
@@ -158,11 +167,12 @@ export class Ebb {
     const { window } = this;
     window.forgetIfRepaid();
     const boost = BOOST.factor ** Math.min(Math.max(0, this.#emptyRounds - BOOST.after), 50);
-    const change = Math.min((GAIN * boost * (AIM * this.target.value - this.queue)) / length, BOOST.most);
+    const shortfall = AIM * this.target.value - this.queue;
+    const change = Math.min((GAIN * boost * shortfall) / length, BOOST.most);
     const step = change * window.size + EVEN_OUT * Math.sqrt(window.size * mss);
     if (step < 0) window.cutTo(window.size + step);
     else if (window.isHeld(round.now)) return;
-    else if (this.#emptyRounds > 0 && window.owed > 0) window.winBack();
+    else if (shortfall > 0 && window.owed > 0) window.winBack();
     else if (this.#isUsed(round)) window.size += Math.min(step, this.#losses.mostGrowth * mss);
   }
 
@@ -176,9 +186,9 @@ export class Ebb {
 
   #endEbb(now: number, ebb: Episode): void {
     this.#ebb = undefined;
-    const owed = Math.max(this.window.owed, REGAIN.part * ebb.from);
-    this.window.owed = this.#losses.frequent ? 0 : owed * 2 ** (-ebb.rounds / REGAIN.memory);
     const metRival = ebb.rounds > REST.after;
+    const owed = Math.max(this.window.owed, REGAIN.part * ebb.from) * 2 ** (-ebb.rounds / REGAIN.memory);
+    this.window.owed = this.#losses.frequent ? 0 : Math.max(owed, metRival ? this.#smallWindow : 0);
     if (metRival) this.window.hold(now + REST.time);
     this.route.onDrained(metRival ? 0 : this.window.size / ebb.from);
     if (ebb.until !== EMPTY || !this.#baseInDoubt) return;
@@ -218,7 +228,7 @@ export class Ebb {
     this.#lastWindow = this.window.size;
   }
 
-  /** Shows that we began in somebody's queue. The first rounds do not count, as they may time the server's work. */
+  /** Shows that we began in somebody's queue. */
   #baseFell({ now }: Round): boolean {
     if (this.route.baseAt(now) < Infinity) this.#highestBase = Math.max(this.#highestBase, this.base);
     return this.base < this.#highestBase - SETTLED * this.target.value;
@@ -233,7 +243,7 @@ export class Ebb {
     this.#endTrial(this.window.size);
   }
 
-  /** Cuts the window for so many rounds, and then wins it back if the queue is empty. */
+  /** Cuts the window for so many rounds, and then wins it back if the queue is short. */
   #dip(now: number, size: number, rounds: number, owed = REGAIN.part * this.window.size): void {
     this.#starting = false;
     this.window.owed = owed;

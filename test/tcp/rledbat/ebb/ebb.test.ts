@@ -137,10 +137,11 @@ describe('an ebb', () => {
     expect(link.roundsTo(0.8 * PIPE)).toBeLessThan(20);
   });
 
-  it('does not leap back after a long one', () => {
+  it('wins a quarter of the link back after a long one, though a little delay stays, and no more', () => {
     const link = settled();
-    link.play(140, { rival: 100 });
-    expect(link.play(6, { rival: 0 }).at(-1)).toBeLessThan(8);
+    for (let round = 0; round < 100; round++) link.play(1, { rival: 60 + 10 * round });
+    expect(link.roundsTo(0.2 * PIPE, { rival: 0, rtt: 44 })).toBeLessThan(25);
+    expect(link.roundsTo(0.5 * PIPE)).toBeGreaterThan(10);
   });
 
   it('comes by itself every few seconds, so that a flow that came later sees the base', () => {
@@ -264,6 +265,12 @@ describe('the start', () => {
     link.play(1, { rtt: 300 });
     expect(link.roundsTo(PIPE / 2, { rtt: 40 })).toBeLessThan(8);
   });
+
+  it('does not take luckier samples for it either, once a larger window brings more of them', () => {
+    const link = new Link();
+    link.play(3, { rtt: 48 });
+    expect(link.roundsTo(PIPE / 2, { rtt: 40 })).toBeLessThan(5);
+  });
 });
 
 describe('loss', () => {
@@ -287,6 +294,13 @@ describe('loss', () => {
       lose(link, 1);
       expect(link.play(47)[3]).toBeGreaterThan(0.85 * PIPE);
     }
+  });
+
+  it('halves no more than that, though the round of the repair was nearly empty', () => {
+    const link = settled();
+    link.play(1, { supply: 3 });
+    link.ebb.onCongestion(link.now);
+    expect(link.window).toBeGreaterThan(0.45 * PIPE);
   });
 
   it('is forgotten over a long silence', () => {

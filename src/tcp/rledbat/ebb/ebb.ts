@@ -167,12 +167,11 @@ export class Ebb {
     const { window } = this;
     window.forgetIfRepaid();
     const boost = BOOST.factor ** Math.min(Math.max(0, this.#emptyRounds - BOOST.after), 50);
-    const shortfall = AIM * this.target.value - this.queue;
-    const change = Math.min((GAIN * boost * shortfall) / length, BOOST.most);
+    const change = Math.min((GAIN * boost * (AIM * this.target.value - this.queue)) / length, BOOST.most);
     const step = change * window.size + EVEN_OUT * Math.sqrt(window.size * mss);
     if (step < 0) window.cutTo(window.size + step);
     else if (window.isHeld(round.now)) return;
-    else if (shortfall > 0 && window.owed > 0) window.winBack();
+    else if (this.#emptyRounds > 0 && window.owed > 0) window.winBack();
     else if (this.#isUsed(round)) window.size += Math.min(step, this.#losses.mostGrowth * mss);
   }
 
@@ -243,7 +242,7 @@ export class Ebb {
     this.#endTrial(this.window.size);
   }
 
-  /** Cuts the window for so many rounds, and then wins it back if the queue is short. */
+  /** Cuts the window for so many rounds, and then wins it back if the queue is empty. */
   #dip(now: number, size: number, rounds: number, owed = REGAIN.part * this.window.size): void {
     this.#starting = false;
     this.window.owed = owed;

@@ -137,11 +137,11 @@ describe('an ebb', () => {
     expect(link.roundsTo(0.8 * PIPE)).toBeLessThan(20);
   });
 
-  it('wins a quarter of the link back after a long one, though a little delay stays, and no more', () => {
+  it('wins a quarter of the link back after a long one, and does not leap further', () => {
     const link = settled();
     for (let round = 0; round < 100; round++) link.play(1, { rival: 60 + 10 * round });
-    expect(link.roundsTo(0.2 * PIPE, { rival: 0, rtt: 44 })).toBeLessThan(25);
-    expect(link.roundsTo(0.5 * PIPE)).toBeGreaterThan(10);
+    const windows = link.play(24, { rival: 0 }).filter((window) => window > 1);
+    expect(windows.slice(0, 6).map(Math.round)).toEqual([2, 4, 8, 16, 32, 50]);
   });
 
   it('comes by itself every few seconds, so that a flow that came later sees the base', () => {

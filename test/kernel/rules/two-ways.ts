@@ -3,6 +3,7 @@ import http from 'node:http';
 import { ACCEPT, assemble } from '../../../src/link/linux/bpf.ts';
 import { ETH_P_ALL, openPacketSocket } from '../../../src/link/linux/packet-socket.ts';
 import { Rtnetlink } from '../../../src/link/linux/rtnetlink.ts';
+import type { InboundPacket } from '../../../src/stack/inbound-packet.ts';
 import { parseIp } from '../../../src/wire/ip.ts';
 import { IpHeader, PROTOCOL_TCP } from '../../../src/wire/ip-header.ts';
 import { cable, cleanUp, newHost, type TestHost } from '../../support/network.ts';
@@ -39,7 +40,7 @@ export async function serveHello(host: TestHost, port: number): Promise<void> {
 function capture(host: TestHost, device: string): Promise<() => string[]> {
   const seen = new Set<string>();
   const ip = new IpHeader();
-  const receive = (buffer: Buffer, start: number, end: number) => {
+  const receive = ({ buffer, start, end }: InboundPacket) => {
     if (parseIp(buffer, start, end, ip) !== undefined || ip.protocol !== PROTOCOL_TCP) return;
     const port = buffer.readUInt16BE(ip.payloadStart + 2);
     if (/^(10\.9\.|fd00:9:)/.test(String(ip.destination)))

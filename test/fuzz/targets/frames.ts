@@ -14,7 +14,7 @@ const PEER_MAC = Buffer.from('020000000001', 'hex');
 const CACHE_SIZE = 2;
 
 export function fuzz(data: Buffer): void {
-  const neighbours = new Neighbours(CACHE_SIZE, { solicit() {}, transmit() {}, discard() {} });
+  const neighbours = new Neighbours(CACHE_SIZE, [], { solicit() {}, transmit() {}, discard() {} });
   const resolution = new AddressResolution({
     mac: OUR_MAC,
     prefixes: [

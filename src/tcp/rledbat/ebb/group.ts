@@ -6,6 +6,8 @@ import { INITIAL_WINDOW } from './window.ts';
 
 /** A connection that has missed this many turns no longer takes a share. */
 const PATIENCE = 2;
+/** The rounds that a pause of our process disturbs: its own, the gap's and the burst's. */
+const AFTER_STALL = 3;
 
 /** One window for all connections to a host, so that eight of them, or one after another, weigh as much as one. */
 export class Group {
@@ -20,6 +22,7 @@ export class Group {
   #samples = 0;
   #rtt = Infinity;
   #nextCongestion = -Infinity;
+  #unsettledRounds = 0;
 
   constructor(path: GovernedPath, target: number | undefined) {
     this.ebb = new Ebb(path.mss, target);
@@ -75,8 +78,10 @@ export class Group {
     this.ebb.onCongestion(now);
   }
 
+  /** The ACKs that a pause held up come back as a burst, whose scatter is not the link's. */
   onStall(length: number): void {
     this.#lastArrival += length;
+    this.#unsettledRounds = AFTER_STALL;
   }
 
   /** The time in which each connection gets at least a segment. */
@@ -105,7 +110,7 @@ export class Group {
       length: round,
       connections: count,
       delay: this.#delay,
-      spread: this.#delaySum / this.#samples - this.#delay,
+      spread: this.#unsettledRounds-- > 0 ? undefined : this.#delaySum / this.#samples - this.#delay,
       rate: bytes / (now - this.#start),
       bytes,
       // Under a millisecond, the hosts take longer to turn a window round than the path does.

@@ -9,8 +9,8 @@ export interface Round {
   readonly length: number;
   /** The least delay, which leaves out what bursts and busy hosts add. */
   readonly delay: number;
-  /** By how much the mean delay was above the least. */
-  readonly spread: number;
+  /** By how much the mean delay was above the least. Undefined if we may have caused that ourselves. */
+  readonly spread: number | undefined;
   readonly connections: number;
   readonly bytes: number;
   readonly rate: number;

@@ -39,6 +39,7 @@ export class Target {
 
   /** Only while the queue is our own: a rival's swings are not the link's. */
   learnNoise({ spread, flight, mss }: Round, window: number, queue: number): void {
+    if (spread === undefined) return;
     if (Math.min(flight, window) <= NOISE.segments * mss || queue > NOISE.targets * this.value) return;
     this.#noise += (spread - this.#noise) / NOISE.rounds;
   }

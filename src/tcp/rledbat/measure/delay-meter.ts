@@ -20,6 +20,7 @@ export class DelayMeter implements DelaySample {
   #sampler: RttSampler;
   #clock = new OneWayDelay();
   #lastArrival = Infinity;
+  #lastDelay = Infinity;
   #pausesInRow = 0;
   #unstamped = 0;
 
@@ -55,10 +56,16 @@ export class DelayMeter implements DelaySample {
     return Math.min(this.rtt, this.oneWay) < Infinity;
   }
 
-  /** Takes a pause of our process, which ended so long ago, out of a sample that spans it. */
+  /**
+   * Call after each sample. A segment that is read soon after a pause of our process has waited for any part of it, so
+   * its delay is taken to have changed only by what the pause cannot explain.
+   */
   excuse(ago: number, pause: number): void {
-    if (ago < 0 || ago > Math.min(this.rtt, this.oneWay)) return;
-    this.oneWay = Math.max(Math.min(this.rtt, this.oneWay) - pause, 0);
+    const delay = Math.min(this.rtt, this.oneWay);
+    const hasWaited = ago >= 0 && ago < pause / 2;
+    this.#lastDelay = hasWaited ? Math.min(delay, Math.max(delay - pause, this.#lastDelay)) : delay;
+    if (!hasWaited) return;
+    this.oneWay = this.#lastDelay;
     this.full = false;
   }
 

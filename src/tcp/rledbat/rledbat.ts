@@ -72,7 +72,9 @@ export class Rledbat {
   }
 
   onTimer(now: number): void {
+    const { closed } = this.#trickle;
     this.#trickle.update(now, this.#governor.window / this.mss);
+    if (closed && !this.#trickle.closed) this.#meter.onWindowOpened(now);
   }
 
   /** Takes every acceptable segment, once the connection has processed it. */

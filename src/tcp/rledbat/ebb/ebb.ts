@@ -57,6 +57,7 @@ export class Ebb {
   #lastEmpty = Infinity;
   /** Since the last step back. */
   #highestBase = 0;
+  #lastWayBack = -Infinity;
   /** Other background flows give way to a trial, so it can pass in their queue. The next drain goes deeper, to see. */
   #baseInDoubt = false;
 
@@ -98,7 +99,8 @@ export class Ebb {
       this.route.onRival();
       this.#endTrial(this.#beforeTrial);
     }
-    this.#dip(now, Math.min(this.window.size, this.#sendable) / 2, pause, frequent ? 0 : undefined);
+    const used = Math.min(this.window.size, this.#sendable);
+    this.#dip(now, used / 2, pause, frequent ? 0 : Math.max(this.window.owed, REGAIN.part * used));
   }
 
   onRound(round: Round): void {
@@ -228,7 +230,9 @@ export class Ebb {
   }
 
   /** Shows that we began in somebody's queue. */
-  #baseFell({ now }: Round): boolean {
+  #baseFell({ now, wayBack }: Round): boolean {
+    if (wayBack > 2 * this.target.value) this.#lastWayBack = now;
+    if (now - this.#lastWayBack < 5000) this.#highestBase = 0;
     if (this.route.baseAt(now) < Infinity) this.#highestBase = Math.max(this.#highestBase, this.base);
     return this.base < this.#highestBase - SETTLED * this.target.value;
   }

@@ -8,6 +8,8 @@ import { INITIAL_WINDOW } from './window.ts';
 const PATIENCE = 2;
 /** The rounds that a pause of our process disturbs: its own, the gap's and the burst's. */
 const AFTER_STALL = 3;
+/** A one-way delay can read too low by this much before the skew of the sender's clock is known. */
+const CLOCK_ERROR = 4;
 
 /** One window for all connections to a host, so that eight of them, or one after another, weigh as much as one. */
 export class Group {
@@ -43,7 +45,8 @@ export class Group {
 
   onDelay(now: number, { rtt, oneWay, full }: DelaySample): void {
     const delay = Math.min(rtt, oneWay);
-    if (full && rtt < Infinity) this.ebb.route.onRtt(now, rtt);
+    // While both ways have a queue, each may empty at times that no single round trip meets.
+    if (full && rtt < Infinity) this.ebb.route.onRtt(now, Math.min(rtt, oneWay + CLOCK_ERROR));
     this.#delay = Math.min(this.#delay, delay);
     this.#delaySum += delay;
     this.#samples++;
@@ -110,6 +113,7 @@ export class Group {
       length: round,
       connections: count,
       delay: this.#delay,
+      wayBack: this.#rtt < Infinity ? this.#rtt - this.#delay : 0,
       spread: this.#unsettledRounds-- > 0 ? undefined : this.#delaySum / this.#samples - this.#delay,
       rate: bytes / (now - this.#start),
       bytes,

@@ -5,7 +5,7 @@ import { EMPTY, SETTLED, type Target } from './target.ts';
 /** As in LEDBAT++. It matters only when a longer route is also slower, so that no trial can pass. */
 const BASE_HISTORY = 180_000;
 /** Rounds of ebbing before a trial: the least shows the first cut's effect, and the most keeps trials cheap. */
-const WAIT = { least: 3, most: 120 };
+const WAIT = { least: 6, most: 120 };
 /** A cut that leaves more of the window than this is a small one. */
 const SMALL_CUT = 0.6;
 /** A trial passes at this part of the best rate, which no rival would leave to us without a longer queue. */

@@ -36,6 +36,11 @@ export class DelayMeter implements DelaySample {
     this.#sampler.onSent(now, segment, rightEdge, reduced, round);
   }
 
+  /** The silence until now was of our making, so the sender has data and answers at once. */
+  onWindowOpened(now: number): void {
+    this.#lastArrival = now;
+  }
+
   /** Uses up an echo without a sample. A pure ACK may have been delayed (§4.2.1.2), a duplicate be a replay (§6). */
   skip(segment: Segment, seq: number): void {
     this.#sampler.match(segment, seq, true);

@@ -30,13 +30,9 @@ export class TimestampUnit {
 }
 
 function tickBetween(slowest: number, fastest: number): number {
-  if (fastest > 1.5 * slowest) return 0;
-  let tick = 0;
-  for (const rate of COMMON_RATES) {
-    if (rate < slowest || rate > fastest) continue;
-    if (tick > 0) return 0;
-    tick = 1 / rate;
-  }
+  const [rate, ...others] = COMMON_RATES.filter((each) => each >= slowest && each <= fastest);
   // Any other rate will do once it is known so well that the rest can pass for skew.
-  return tick === 0 && fastest < slowest * (1 + 3 * MAX_SKEW) ? 2 / (slowest + fastest) : tick;
+  if (rate === undefined) return fastest < slowest * (1 + 3 * MAX_SKEW) ? 2 / (slowest + fastest) : 0;
+  // Nearly every sender counts milliseconds, and slow start cannot wait the five rounds that proof takes.
+  return others.length === 0 && (rate === 1 || fastest <= 1.5 * slowest) ? 1 / rate : 0;
 }

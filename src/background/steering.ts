@@ -99,8 +99,8 @@ export class Steering implements GovernedPath {
   #feed(governor: Governor, now: number, { bytes, rtt, isFresh, lost }: Measurement): void {
     const before = governor.phase;
     // A repeated sample must not count as the second that it takes to lower the base.
-    const full = isFresh && 2 * bytes >= this.mss;
-    if (rtt !== undefined) governor.onDelay(now, { rtt, oneWay: Infinity, full });
+    const mayLowerBase = isFresh && 2 * bytes >= this.mss;
+    if (rtt !== undefined) governor.onDelay(now, { rtt, oneWay: Infinity, mayLowerBase });
     const endedRound = governor.onData(now, bytes);
     if (lost) governor.onCongestion(now);
     if (endedRound || lost || governor.phase !== before) this.#trace(governor);

@@ -36,8 +36,8 @@ export interface DelaySample {
   readonly rtt: number;
   /** The delay on the way here plus the least on the way back, so that it compares with an RTT. */
   readonly oneWay: number;
-  /** Whether it may lower the base delay. Not if it is of a short segment, which crosses a slow link sooner. */
-  readonly full: boolean;
+  /** Not if it is of a short segment, which crosses a slow link sooner. */
+  readonly mayLowerBase: boolean;
 }
 
 /** Turns one connection's measurements into RLWND (RFC 9840 §4), whether our stack took them or the kernel did. */

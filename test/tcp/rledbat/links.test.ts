@@ -2,6 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { median } from '../../../bench/support/statistics.ts';
 import { type FlowOptions, type Scenario, scenarios } from '../../../src/sim/index.ts';
 import { Random } from '../../../src/sim/random.ts';
+import { resolvePath } from '../../../src/sim/schema.ts';
 import { BACKGROUND, BBR3, CUBIC, during, run } from './flows.ts';
 
 const LINK = { rate: 20e6, rtt: 40, buffer: 200 };
@@ -68,6 +69,20 @@ describe('a background download on a route that changes', { timeout }, () => {
     expect(rate(on(path, 25, BACKGROUND)[0], 5, 25)).toBeGreaterThan(17.5);
   });
 
+  it.each([
+    ['wifi', 'cubic'],
+    ['wifi', 'bbr'],
+    ['cellular', 'cubic'],
+    ['satellite', 'cubic'],
+  ] as const)('comes back when the route of the %s model grows by 40 ms, from %s', (name, congestionControl) => {
+    const { rtt, ...model } = resolvePath(scenarios[name].path);
+    const path = { ...model, rtt, loss: 0, changes: [{ at: 6000, rtt: rtt + 40 }] };
+    const [ours, ordinary] = [BACKGROUND, {}].map(
+      (flow) => on(path, 30, { ...flow, sender: { congestionControl } })[0],
+    );
+    expect(rate(ours, 18, 30) / rate(ordinary, 18, 30)).toBeGreaterThan(0.75);
+  });
+
   it('is not held back by what earlier connections measured', () => {
     const fetches = [0, 10_000, 15_000].map((start) => ({ ...BACKGROUND, start, bytes: 2e6 }));
     const flows = on({ ...LINK, rtt: 20, changes: [{ at: 5000, rtt: 30 }] }, 30, ...fetches);
@@ -98,6 +113,13 @@ describe('a background download', { timeout }, () => {
       (flow) => on(LINK, 24, { ...flow, start: 500, sender: { congestionControl } }, upload)[0],
     );
     expect(rate(ours, 4, 24) / rate(ordinary, 4, 24)).toBeGreaterThan(0.7);
+  });
+
+  it('sees its own queue, though it began behind an upload that has since ended', () => {
+    const upload = { direction: 'up', client: 'other', stop: 8000 } as const;
+    const [flow] = on(LINK, 16, { ...BACKGROUND, start: 4000 }, upload);
+    expect(rate(flow, 11, 16)).toBeGreaterThan(18);
+    expect(during(flow, 11, 16).queue).toBeLessThan(15);
   });
 
   it('fills a steady link from BBR version 3, and comes back', () => {

@@ -184,17 +184,22 @@ describe('RLWND', () => {
 
   it('keeps growing, and still gives way, in a process that stalls in every round', () => {
     const sender = new ScriptedSender();
-    const change = () => Object.assign(sender.context, { lastStall: sender.now + 1, stallLength: 30 });
-    expect(sender.rounds(8, { change }).receiver.rlwnd).toBeGreaterThan(40 * MSS);
-    expect(sender.rounds(20, { change, forward: 120 }).receiver.info().yielding).toBe(true);
+    expect(sender.rounds(8, { stall: 30 }).receiver.rlwnd).toBeGreaterThan(40 * MSS);
+    expect(sender.rounds(20, { stall: 30, forward: 120 }).receiver.info().yielding).toBe(true);
   });
 
-  it('takes no base from a first delay that a stall of the starting process has shortened', () => {
-    const sender = new ScriptedSender();
-    sender.rounds(3, {
-      change: () => sender.now < 50 && Object.assign(sender.context, { lastStall: sender.now + 1, stallLength: 30 }),
-    });
-    expect(sender.rounds(5).receiver.rlwnd).toBeGreaterThan(40 * MSS);
+  it('takes no base from a delay that a stall has lengthened', () => {
+    const { receiver } = new ScriptedSender().rounds(3, { stall: 30 }).rounds(5);
+    expect(receiver.info().baseRtt).toBeCloseTo(RTT);
+    expect(receiver.rlwnd).toBeGreaterThan(40 * MSS);
+  });
+
+  it('does not lose sight of a queue in a stall', () => {
+    const sender = warm().rounds(2, { forward: 26 });
+    const before = queue(sender);
+    const change = () => Object.assign(sender.context, { lastStall: sender.now + 46, stallLength: 30 });
+    expect(queue(sender.rounds(1, { forward: 26, change }))).toBeCloseTo(before, 0);
+    expect(before).toBeGreaterThan(5);
   });
 
   it('starts small after a silence that a brief stall ended', () => {
@@ -205,9 +210,7 @@ describe('RLWND', () => {
   });
 
   it('sees at once a queue that brief stalls cannot explain', () => {
-    const sender = warm();
-    const change = () => Object.assign(sender.context, { lastStall: sender.now + 1, stallLength: 15 });
-    expect(queue(sender.rounds(3, { change, forward: 120 }))).toBeGreaterThan(80);
+    expect(queue(warm().rounds(3, { stall: 15, forward: 120 }))).toBeGreaterThan(95);
   });
 
   it.each(controllers)('with %o, does not take a pause of the sender for a queue', (options) => {
@@ -241,6 +244,24 @@ describe('connections to one host', () => {
     const start = warm({ peers }).now + 60_000;
     expect(queue(new ScriptedSender({ peers, start }).rounds(5, { forward: 120.1 }))).toBeCloseTo(100);
     expect(queue(new ScriptedSender({ start }).rounds(5, { forward: 120.1 }))).toBeCloseTo(0);
+  });
+
+  it('still measure the RTT when each has its window closed for rounds on end', () => {
+    const peers = new Peers();
+    const senders = Array.from({ length: 8 }, () => new ScriptedSender({ peers }));
+    /** Each gets one segment, after a wait for its window, and the rest of that window just after. */
+    const turn = (forward: number) => {
+      const now = Math.max(...senders.flatMap(({ now, receiver }) => [now, receiver.deadline]).filter(Number.isFinite));
+      for (const sender of senders) {
+        sender.receiver.onTimer((sender.now = now));
+        sender.rounds(1, { forward, bytes: MSS });
+        sender.deliver(sender.segment(10, sender.now - forward, 0));
+      }
+      return now;
+    };
+    for (let count = 0; count < 40; count++) turn(count < 8 ? 20 : 80);
+    const longer = [180, 180, 180, 180].map(turn);
+    expect(longer[3] - longer[2]).toBeGreaterThan(7 * 200);
   });
 
   it('are remembered for a bounded number of hosts, the longest unused going first', () => {

@@ -21,6 +21,8 @@ export interface Round {
   back?: number;
   /** How long the sender sits on our ACK. */
   wait?: number;
+  /** How long the reply then waits for our process. */
+  stall?: number;
   reduced?: boolean;
   /** By default the sender fills RLWND. */
   bytes?: number;
@@ -76,12 +78,13 @@ export class ScriptedSender {
     this.receiver.onReceived(this.now, segment, seq, segment.payloadLength, this.rcvNxt);
   }
 
-  rounds(count: number, { forward = 20.1, back = 20, wait = 0, reduced, bytes, change }: Round = {}): this {
+  rounds(count: number, { forward = 20.1, back = 20, wait = 0, stall = 0, reduced, bytes, change }: Round = {}): this {
     for (let i = 0; i < count; i++) {
       const echo = this.acknowledge(reduced);
       const reply = this.segment(bytes ?? this.receiver.rlwnd, this.now + back + wait, echo);
       change?.(reply);
-      this.now += back + wait + forward;
+      this.now += back + wait + forward + stall;
+      if (stall > 0) Object.assign(this.context, { lastStall: this.now, stallLength: stall });
       this.deliver(reply);
     }
     return this;

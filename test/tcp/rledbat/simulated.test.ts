@@ -134,6 +134,12 @@ describe('a background download', { timeout: 120_000 }, () => {
     expect(during(flow, 3, 11).use).toBeGreaterThan(0.8);
   });
 
+  it('does not take the bursts that follow its own pauses for a noisy link', () => {
+    const stalls = Array.from({ length: 50 }, (_, i) => ({ at: 2000 + 370 * i, duration: 50 }));
+    const [flow] = run(20, [BACKGROUND], { hosts: { client: { stalls } } });
+    expect(flow?.receiver?.background?.target).toBeLessThan(10);
+  });
+
   it('reaches 10 Gbit/s on a path of 50 microseconds', () => {
     const path = { rate: 10e9, rtt: 0.05, buffer: 20 };
     const hosts = { client: { mtu: 65_000 }, server: { mtu: 65_000 } };

@@ -8,8 +8,6 @@ import { INITIAL_WINDOW } from './window.ts';
 const PATIENCE = 2;
 /** The rounds that a pause of our process disturbs: its own, the gap's and the burst's. */
 const AFTER_STALL = 3;
-/** A one-way delay can read too low by this much before the skew of the sender's clock is known. */
-const CLOCK_ERROR = 4;
 
 /** One window for all connections to a host, so that eight of them, or one after another, weigh as much as one. */
 export class Group {
@@ -43,10 +41,9 @@ export class Group {
     return Math.min(this.ebb.window.size / (size + 1), INITIAL_WINDOW * this.mss);
   }
 
-  onDelay(now: number, { rtt, oneWay, full }: DelaySample): void {
+  onDelay(now: number, { rtt, oneWay, mayLowerBase }: DelaySample): void {
     const delay = Math.min(rtt, oneWay);
-    // While both ways have a queue, each may empty at times that no single round trip meets.
-    if (full && rtt < Infinity) this.ebb.route.onRtt(now, Math.min(rtt, oneWay + CLOCK_ERROR));
+    if (mayLowerBase && rtt < Infinity) this.ebb.route.onRtt(now, rtt, oneWay);
     this.#delay = Math.min(this.#delay, delay);
     this.#delaySum += delay;
     this.#samples++;
@@ -176,7 +173,8 @@ export class Member implements Governor {
   }
 
   info(): BackgroundInfo {
-    const { queue, base, target, yielding, route } = this.#group.ebb;
+    const { queue, target, yielding, route } = this.#group.ebb;
+    const { base } = route;
     const measured = base < Infinity;
     return {
       rlwnd: Math.max(Math.floor(this.window), this.#path.mss),

@@ -1,103 +1,71 @@
 import { BaseDelay } from '../base-delay.ts';
 import type { Round } from './round.ts';
-import { EMPTY, SETTLED, type Target } from './target.ts';
+import { SETTLED } from './target.ts';
 
 /** As in LEDBAT++. It matters only when a longer route is also slower, so that no trial can pass. */
 const BASE_HISTORY = 180_000;
-/** Rounds of ebbing before a trial: the least shows the first cut's effect, and the most keeps trials cheap. */
-const WAIT = { least: 6, most: 120 };
-/** A cut that leaves more of the window than this is a small one. */
-const SMALL_CUT = 0.6;
-/** A trial passes at this part of the best rate, which no rival would leave to us without a longer queue. */
-const OWNED = 0.8;
-/** The best rate is a mean over so many rounds, and is half forgotten after so many milliseconds' worth of data. */
-const BEST = { rounds: 4, memory: 30_000 };
+/** A one-way delay can read too low by this much before the skew of the sender's clock is known. */
+const CLOCK_ERROR = 4;
+/** So many rounds overstate the base: they have few samples, and may time the server's work. */
+const FIRST_ROUNDS = 4;
+/** A queue of so many targets on the way back explains any fall of the base for this long, as an upload's comes and goes. */
+const WAY_BACK = { targets: 2, time: 5000 };
+/** The usual rate is a mean over so many milliseconds' worth of data, so that giving way hardly wears it down. */
+const RATE_MEMORY = 10_000;
 
-type Tolerance = Pick<Target, 'value' | 'slack'>;
-
-/**
- * The base delay. A longer route looks like a rival's queue, as neither goes away when we cut the window. A trial
- * tells them apart: it takes the delay for the base, and passes if our best rate then comes back with no more of it.
- */
+/** What the path is like with nobody else on it. */
 export class Route {
-  bestRate = 0;
+  base = Infinity;
+  usualRate = 0;
   /** For display. The base leaves out what the way back has grown by. */
   leastRtt = Infinity;
-  readonly #base = new BaseDelay(BASE_HISTORY);
-  #meanRate = 0;
-  #wait = WAIT.most;
-  /** The least delay of the rounds that we have waited. */
-  #low = Infinity;
-  #waited = 0;
+  readonly #history = new BaseDelay(BASE_HISTORY);
+  #rounds = 0;
+  /** Since the base last fell. */
+  #highestBase = 0;
+  #wayBackBusyAt = -Infinity;
+  #bytesRemembered = 0;
 
-  baseAt(now: number): number {
-    return this.#base.at(now);
+  /** The bytes that the path holds without a queue. */
+  get pipe(): number {
+    return this.usualRate * this.base;
   }
 
-  onRtt(now: number, rtt: number): void {
-    this.#base.add(now, rtt);
+  /** The one-way delay counts too: while both ways have a queue, each empties at times that no one round trip meets. */
+  onRtt(now: number, rtt: number, oneWay: number): void {
+    this.#history.add(now, Math.min(rtt, oneWay + CLOCK_ERROR));
     this.leastRtt = Math.min(this.leastRtt, rtt);
   }
 
   /** Without this the base would creep up, at each expiry, by the queue that still counts as empty. */
   onEmpty(now: number): void {
-    this.#base.confirm(now);
+    this.#history.confirm(now);
   }
 
-  onRound({ rate, bytes }: Round): void {
-    this.#meanRate += (rate - this.#meanRate) / BEST.rounds;
-    const forgotten = bytes > 0 && this.bestRate > 0 ? bytes / (this.bestRate * BEST.memory) : 0;
-    this.bestRate = Math.max(this.#meanRate, this.bestRate * 2 ** -forgotten);
+  onRound({ now, delay, rate, bytes }: Round): void {
+    const base = this.#history.at(now);
+    // Until the RTT is known: the first delays are the least sound, as the process is still starting.
+    this.base = base < Infinity ? base : Math.min(this.#rounds < FIRST_ROUNDS / 2 ? Infinity : this.base, delay);
+    this.#rounds++;
+    if (bytes === 0) return;
+    this.#bytesRemembered = Math.min(this.#bytesRemembered, this.usualRate * RATE_MEMORY) + bytes;
+    this.usualRate += ((rate - this.usualRate) * bytes) / this.#bytesRemembered;
   }
 
-  /** A queue that a small cut drains was ours, and where that is usual, the next that stays is worth an early trial. */
-  onDrained(partLeft: number): void {
-    this.#waitLonger(partLeft > SMALL_CUT ? 1 / 4 : 1.5);
-  }
-
-  /** After a silence anything may have changed. */
-  onIdle(): void {
-    this.#waitLonger(0);
-  }
-
-  /** The rate that a trial tries for. Fewer than four segments a round would prove nothing. */
-  goal({ mss, length }: Round): number {
-    return Math.max(this.bestRate, (4 * mss) / length);
-  }
-
-  /** Call in each round of an ebb. True if it is time for a trial, and the delay is near its least. */
-  wantsTrial(round: Round, target: Tolerance): boolean {
-    const { delay, rate } = round;
-    if (this.#waited > 2 * this.#wait) this.#waitLonger(1);
-    this.#low = Math.min(this.#low, delay);
-    const isLow = delay < this.#low + SETTLED * target.value;
-    return ++this.#waited >= this.#wait && rate < OWNED * this.goal(round) && isLow;
-  }
-
-  /** Call in each round of a trial. */
-  judge(round: Round, { value, slack }: Tolerance): 'rival' | 'route' | 'open' {
-    const { now, delay, rate } = round;
-    this.#low = Math.min(this.#low, delay);
-    if (delay > this.#low + value) {
-      this.onRival();
-      return 'rival';
-    }
-    if (rate < OWNED * this.goal(round) || delay > this.#low + EMPTY * value + slack) return 'open';
-    // Only RTT samples may lower the base: a one-way delay can read too low, and nothing would raise it again.
-    const base = this.baseAt(now);
-    this.#base.restart(now, base < Infinity ? Math.max(this.#low, base) : this.#low);
+  /** A trial has shown that this delay holds no queue. It may be a one-way delay that reads low, so it lowers nothing. */
+  lengthen(now: number, delay: number): void {
+    const base = this.#history.at(now);
+    this.#history.restart(now, base < Infinity ? Math.max(delay, base) : delay);
     this.leastRtt = Infinity;
-    this.#waitLonger(1);
-    return 'route';
   }
 
-  onRival(): void {
-    this.#waitLonger(4);
-  }
-
-  #waitLonger(factor: number): void {
-    this.#wait = Math.min(Math.max(this.#wait * factor, WAIT.least), WAIT.most);
-    this.#waited = 0;
-    this.#low = Infinity;
+  /** Call once a round. True when the base has fallen, which shows that it was measured in somebody's queue. */
+  wasQueue({ now, wayBack }: Round, target: number): boolean {
+    if (wayBack > WAY_BACK.targets * target) this.#wayBackBusyAt = now;
+    const isSound = this.#rounds > FIRST_ROUNDS && this.#history.at(now) < Infinity;
+    const highest = isSound && now - this.#wayBackBusyAt > WAY_BACK.time ? Math.max(this.#highestBase, this.base) : 0;
+    const fell = this.base < highest - SETTLED * target;
+    this.#highestBase = fell ? this.base : highest;
+    return fell;
   }
 }

@@ -8,20 +8,27 @@ export const SETTLED = 0.6;
 const PART_OF_RTT = 0.36;
 /** Below the first, the noise of hosts would pass for a queue. Above the second, a steady link gains nothing. */
 const CALM = { least: 5, most: 9 };
-/** Clocks tick in milliseconds and senders send in bursts, so even a steady link shows a spread of up to this. */
-const STEADY_SPREAD = 3;
-/** Our own changes of the window spread the delay by this part of the RTT. */
-const OWN_SPREAD = 1 / 16;
-/** A link that sends in bursts needs twice its spread in reserve to stay busy, but others pay for it in every RTT. */
-const RESERVE = { spreads: 2, partOfRtt: 0.55, most: 30 };
+/** A spread that needs no reserve: bursts of a few milliseconds leave no link idle, and our own steering adds a part of the RTT. */
+const HARMLESS = { spread: 5, partOfRtt: 1 / 16 };
+/** A link whose rate swings stays busy only with a queue of so many further spreads in reserve. */
+const RESERVE = { spreads: 3, most: 30 };
+/** Of the noise, what passes for an empty queue. Others pay for it in every RTT, so a short path gets less. */
+const SLACK = { part: 0.7, partOfRtt: 0.09, least: 1.5, most: 3 };
 /** The spread is averaged over so many rounds, of those with enough segments to show one and a queue near the target. */
 const NOISE = { rounds: 16, segments: 8, targets: 1.5 };
 /** After frequent losses: under the 5 ms that CoDel allows, and doubling in this time. */
 const CEILING = { least: 3, doubling: 60_000 };
 
+interface Path {
+  readonly base: number;
+  readonly usualRate: number;
+}
+
 /** The queuing delay that the controller tolerates, which follows the path's own noise. */
 export class Target {
   value: number;
+  /** The base is the luckiest sample ever. On a noisy link, an empty queue reads this much above it. */
+  slack = 0;
   readonly #fixed: number | undefined;
   #noise = 0;
   #ceiling = Infinity;
@@ -30,11 +37,6 @@ export class Target {
   constructor(fixed: number | undefined) {
     this.#fixed = fixed;
     this.value = fixed ?? CALM.least;
-  }
-
-  /** The base is the luckiest sample ever. On a noisy link, an empty queue reads this much above it. */
-  get slack(): number {
-    return Math.min(0.7 * this.#noise, STEADY_SPREAD);
   }
 
   /** Only while the queue is our own: a rival's swings are not the link's. */
@@ -55,15 +57,20 @@ export class Target {
     this.#ceilingAt = now;
   }
 
-  update({ now, mss }: Round, base: number, window: number, bestRate: number): void {
+  update({ now, mss }: Round, { base, usualRate }: Path, window: number): void {
     const ceiling = this.#ceiling * 2 ** ((now - this.#ceilingAt) / CEILING.doubling);
-    const calm = Math.min(Math.max(CALM.least, PART_OF_RTT * base), CALM.most, ceiling);
-    const unsteady = this.#noise - Math.max(STEADY_SPREAD, OWN_SPREAD * base);
-    const reserve = Math.min(RESERVE.spreads * unsteady, RESERVE.partOfRtt * base, RESERVE.most);
+    const calm = Math.min(clamp(PART_OF_RTT * base, CALM.least, CALM.most), ceiling);
+    const unsteady = this.#noise - Math.max(HARMLESS.spread, HARMLESS.partOfRtt * base);
+    const reserve = clamp(RESERVE.spreads * unsteady, 0, RESERVE.most);
     // On a slow link a single segment is a long queue.
-    const segment = Math.min(mss / bestRate, base / 4);
+    const segment = Math.min(mss / usualRate, base / 4);
     // A small window has fewer samples to take the least of, so it reads higher. Without this it would never catch up.
     const allowance = 1 + 0.25 / Math.sqrt(window / mss);
-    this.value = this.#fixed ?? allowance * Math.max(calm + Math.max(0, reserve), segment);
+    this.value = this.#fixed ?? allowance * Math.max(calm + reserve, segment);
+    this.slack = Math.min(SLACK.part * this.#noise, clamp(SLACK.partOfRtt * base, SLACK.least, SLACK.most));
   }
+}
+
+function clamp(value: number, least: number, most: number): number {
+  return Math.min(Math.max(value, least), most);
 }

@@ -16,7 +16,7 @@ const UNSTAMPED = 2;
 export class DelayMeter implements DelaySample {
   rtt = Infinity;
   oneWay = Infinity;
-  full = false;
+  mayLowerBase = false;
   #sampler: RttSampler;
   #clock = new OneWayDelay();
   #lastArrival = Infinity;
@@ -57,7 +57,7 @@ export class DelayMeter implements DelaySample {
     const paused = this.#followsPause(arrival, round);
     this.rtt = matched && !sent.reduced && !paused ? arrival - sent.time : Infinity;
     this.oneWay = this.hasTimestamps && segment.hasTimestamps ? this.#oneWay(arrival, segment, matched) : Infinity;
-    this.full = 2 * segment.payloadLength >= mss;
+    this.mayLowerBase = 2 * segment.payloadLength >= mss;
     return Math.min(this.rtt, this.oneWay) < Infinity;
   }
 
@@ -71,7 +71,7 @@ export class DelayMeter implements DelaySample {
     this.#lastDelay = hasWaited ? Math.min(delay, Math.max(delay - pause, this.#lastDelay)) : delay;
     if (!hasWaited) return;
     this.oneWay = this.#lastDelay;
-    this.full = false;
+    this.mayLowerBase = false;
   }
 
   #oneWay(arrival: number, segment: Segment, matched: boolean): number {

@@ -27,6 +27,7 @@ export class OneWayDelay {
   #offsets: Offset[] = [];
   /** The exchange with the least RTT while the unit was unknown. Later ones may all meet a queue. */
   readonly #quickest = { rtt: Infinity, sent: 0, ticks: 0 };
+  #lastOffset = -Infinity;
   #epochEnd = -Infinity;
   /** The least of the offsets, carried back to time 0 along the skew. */
   #intercept = Infinity;
@@ -70,11 +71,15 @@ export class OneWayDelay {
 
   #forgetOffsets(): void {
     this.#offsets = [];
+    this.#lastOffset = -Infinity;
     this.#intercept = Infinity;
   }
 
   #addOffset(sent: number, ticks: number): void {
-    const value = ticks * this.tick - sent;
+    const offset = ticks * this.tick - sent;
+    // It takes two in a row to lower the least, so that one forged echo cannot (RFC 9840 §6).
+    const value = Math.max(offset, this.#lastOffset);
+    this.#lastOffset = offset;
     const current = this.#offsets.at(-1);
     if (current === undefined || sent >= this.#epochEnd) {
       this.#startEpoch({ time: sent, value });

@@ -55,11 +55,11 @@ export class PublishedGovernor implements Governor, PathEstimate {
     return this.#flight.flightSize;
   }
 
-  onDelay(now: number, { rtt, oneWay, full }: DelaySample): void {
+  onDelay(now: number, { rtt, oneWay, mayLowerBase }: DelaySample): void {
     if (rtt < Infinity) this.round = Math.max(this.#rtts.add(now, rtt, this.round), MIN_ROUND);
     const delay = this.#controller instanceof Ledbat && oneWay < Infinity ? oneWay : rtt;
     if (delay === Infinity) return;
-    if (full) this.#base.add(now, delay);
+    if (mayLowerBase) this.#base.add(now, delay);
     const current = this.#delays.add(now, delay, Math.max(0.75 * this.baseRtt, 4 * MIN_ROUND));
     const base = this.#base.at(now);
     this.baseRtt = base < Infinity ? base : Math.min(current, this.#path.rtt || Infinity);

@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { Ebb } from '../../../../src/tcp/rledbat/ebb/ebb.ts';
+import { Losses } from '../../../../src/tcp/rledbat/ebb/losses.ts';
 import type { Round } from '../../../../src/tcp/rledbat/ebb/round.ts';
 import { Target } from '../../../../src/tcp/rledbat/ebb/target.ts';
 
@@ -40,10 +41,10 @@ class Link {
       const delay = this.rtt + Math.min(before, this.queue);
       this.now += delay;
       const [now, bytes] = [this.now, sent * MSS];
-      for (const _ of [1, 2]) this.ebb.route.onRtt(now, delay);
+      for (const _ of [1, 2]) this.ebb.route.onRtt(now, delay, Infinity);
       const { spread } = this;
       const amounts = { bytes, rate: bytes / delay, flight: bytes };
-      this.ebb.onRound({ now, mss: MSS, length: delay, connections: 1, delay, spread, ...amounts });
+      this.ebb.onRound({ now, mss: MSS, length: delay, connections: 1, delay, spread, wayBack: 0, ...amounts });
       return this.window;
     });
   }
@@ -63,7 +64,9 @@ function settled(settings: Partial<Link> = {}): Link {
 }
 
 const PIPE = 200;
-const trials = (windows: number[]) => windows.filter((each, at) => each > 1 && windows[at - 1] === 1).length;
+/** What cuts leave of it. */
+const FLOOR = 2;
+const trials = (windows: number[]) => windows.filter((each, at) => each > FLOOR && windows[at - 1] <= FLOOR).length;
 
 describe('steering', () => {
   it('holds a full link with a queue under the target', () => {
@@ -133,15 +136,21 @@ describe('an ebb', () => {
   it("rests after a long one, as CUBIC's queue comes back after a loss", () => {
     const link = settled();
     for (let round = 0; round < 12; round++) link.play(1, { rival: 60 + 10 * round });
-    expect(Math.max(...link.play(16, { rival: 0 }))).toBe(1);
+    expect(Math.max(...link.play(16, { rival: 0 }))).toBeLessThanOrEqual(FLOOR);
     expect(link.roundsTo(0.8 * PIPE)).toBeLessThan(20);
   });
 
   it('wins a quarter of the link back after a long one, and does not leap further', () => {
     const link = settled();
     for (let round = 0; round < 100; round++) link.play(1, { rival: 60 + 10 * round });
-    const windows = link.play(24, { rival: 0 }).filter((window) => window > 1);
-    expect(windows.slice(0, 6).map(Math.round)).toEqual([2, 4, 8, 16, 32, 50]);
+    const windows = link.play(24, { rival: 0 }).filter((window) => window > FLOOR);
+    expect(windows.slice(0, 5).map(Math.round)).toEqual([4, 8, 16, 31, 49]);
+  });
+
+  it('leaves a hundredth of a fast path, from which a BBR sender regains it in time', () => {
+    const link = settled({ rate: 25 });
+    const windows = Array.from({ length: 40 }, (_, round) => link.play(1, { rival: 60 + 10 * round })[0]);
+    expect(windows.at(-1)).toBeCloseTo(10, 0);
   });
 
   it('comes by itself every few seconds, so that a flow that came later sees the base', () => {
@@ -152,10 +161,10 @@ describe('an ebb', () => {
 });
 
 describe('a trial', () => {
-  it('finds a longer route within a second', () => {
+  it('finds a longer route within two seconds', () => {
     const link = settled();
-    link.play(14, { rtt: 70 });
-    expect(link.ebb.base).toBe(70);
+    link.play(28, { rtt: 70 });
+    expect(link.ebb.route.base).toBe(70);
     expect(link.window).toBeGreaterThan(0.8 * 350);
   });
 
@@ -163,24 +172,24 @@ describe('a trial', () => {
     const link = settled();
     link.play(200, { rival: 60 });
     const windows = link.play(1000);
-    expect(link.ebb.base).toBe(40);
+    expect(link.ebb.route.base).toBe(40);
     expect(trials(windows)).toBeGreaterThan(0);
-    expect(trials(windows)).toBeLessThan(10);
+    expect(trials(windows)).toBeLessThan(13);
     expect(Math.max(...windows)).toBeLessThan(0.3 * 500);
   });
 
   it('cannot pass where the longer route is slower too, so a base that is not seen expires', () => {
     const link = settled();
     link.play(5000);
-    expect(link.ebb.base).toBe(40);
+    expect(link.ebb.route.base).toBe(40);
     link.play(2700, { rtt: 70, rate: 2.5 });
-    expect(link.ebb.base).toBe(70);
+    expect(link.ebb.route.base).toBe(70);
   });
 
   it('waits while the queue is rising', () => {
     const link = settled();
     const windows = Array.from({ length: 40 }, (_, round) => link.play(1, { rival: 60 + 10 * round })[0] ?? 0);
-    expect(Math.max(...windows.slice(10))).toBeLessThan(1.2);
+    expect(Math.max(...windows.slice(10))).toBeLessThanOrEqual(FLOOR);
   });
 
   it('comes late in a new download, which may have begun beside a rival, and soon after a silence', () => {
@@ -188,7 +197,7 @@ describe('a trial', () => {
     for (const link of [fresh, woken]) link.play(20);
     woken.ebb.onIdle(30);
     for (const link of [fresh, woken]) link.play(30, { rtt: 70 });
-    expect([fresh.ebb.base, woken.ebb.base]).toEqual([40, 70]);
+    expect([fresh.ebb.route.base, woken.ebb.route.base]).toEqual([40, 70]);
   });
 
   it('comes later where others keep driving the window down', () => {
@@ -197,20 +206,20 @@ describe('a trial', () => {
       for (const rival of [50, 100, 150, 200]) link.play(1, { rival });
       link.play(10, { rival: 0 });
     }
-    link.play(14, { rtt: 70 });
-    expect(link.ebb.base).toBe(40);
+    link.play(28, { rtt: 70 });
+    expect(link.ebb.route.base).toBe(40);
   });
 
   it('comes late beside a sawtooth, in whose troughs the queue empties with nothing left to cut', () => {
     const link = settled();
     const tooth = () => Array.from({ length: 16 }, (_, round) => link.play(1, { rival: round < 2 ? 0 : 10 * round }));
     for (let count = 0; count < 12; count++) tooth();
-    expect(Math.max(...link.play(40, { rival: 60 }))).toBeLessThan(1.2);
+    expect(Math.max(...link.play(40, { rival: 60 }))).toBeLessThanOrEqual(FLOOR);
   });
 
   it('is checked by the next drain, and by that one only', () => {
     const link = settled();
-    link.play(14, { rtt: 70 });
+    link.play(28, { rtt: 70 });
     const [next, later] = [50, 100].map((rounds) => link.play(rounds).slice(10));
     expect(Math.min(...(next ?? []))).toBeLessThan(0.6 * 350);
     expect(Math.min(...(later ?? []))).toBeGreaterThan(0.8 * 350);
@@ -228,7 +237,7 @@ describe('the start', () => {
   it('finds the base of a link that the first window overfills', () => {
     const link = new Link({ rate: 0.2 });
     link.play(12);
-    expect(link.ebb.base).toBe(40);
+    expect(link.ebb.route.base).toBe(40);
   });
 
   it('steps back for a second when the base turns out to have been a queue', () => {
@@ -303,6 +312,29 @@ describe('loss', () => {
     expect(link.window).toBeGreaterThan(0.45 * PIPE);
   });
 
+  it('is forgotten in time, though little data comes', () => {
+    const losses = new Losses();
+    for (let count = 0; count < 4; count++) losses.add();
+    expect(losses.frequent).toBe(true);
+    for (let count = 0; count < 300; count++) losses.onRound(1);
+    expect(losses.frequent).toBe(false);
+  });
+
+  it("is not remembered if it came with a rival's queue, so the download is soon back", () => {
+    const link = settled();
+    link.play(1, { rival: 20 });
+    lose(link, 10);
+    expect(link.roundsTo(0.8 * PIPE, { rival: 0 })).toBeLessThan(40);
+  });
+
+  it('does not cancel what an earlier cut is owed', () => {
+    const link = settled();
+    link.play(3, { rival: 500 });
+    link.play(1, { rival: 0 });
+    link.ebb.onCongestion(link.now);
+    expect(link.roundsTo(0.7 * PIPE)).toBeLessThan(7);
+  });
+
   it('is forgotten over a long silence', () => {
     const link = settled();
     lose(link, 5);
@@ -317,6 +349,7 @@ describe('loss', () => {
     link.play(2, { supply: 100 });
     lose(link, 1);
     expect(link.window).toBeLessThan(70);
+    expect(Math.max(...link.play(5))).toBeLessThan(0.75 * PIPE);
   });
 
   it('holds the window, and lowers the target, when it is frequent', () => {
@@ -339,10 +372,10 @@ describe('the target', () => {
     [{ rtt: 10 }, 5],
     [{ rtt: 20 }, 7.2],
     [{ rtt: 200 }, 9],
-    [{ spread: 3 }, 9],
-    [{ spread: 8 }, 19],
-    [{ spread: 6, rtt: 100 }, 9],
-    [{ spread: 50 }, 31],
+    [{ spread: 5 }, 9],
+    [{ spread: 8 }, 18],
+    [{ spread: 10, rtt: 200 }, 9],
+    [{ spread: 50 }, 39],
     [{ rate: 0.1, rtt: 100 }, 11],
   ])('on a link with %o is about %d ms', (settings, expected) => {
     expect(Math.abs(target(settings) / expected - 1)).toBeLessThan(0.07);
@@ -368,6 +401,7 @@ describe('the target', () => {
     const target = new Target(undefined);
     const round = { now: 0, mss: MSS, spread: 20, flight: 16 * MSS } as Round;
     for (let count = 0; count < 50; count++) target.learnNoise(round, MSS, 0);
+    target.update(round, { base: 40, usualRate: MSS }, MSS);
     expect(target.slack).toBe(0);
   });
 
@@ -375,5 +409,13 @@ describe('the target', () => {
     const link = settled({ spread: 3 });
     link.play(2, { supply: 100, rtt: 42 });
     expect(link.ebb.queue).toBe(0);
+  });
+
+  it.each([
+    [5, 1.5],
+    [25, 2.25],
+    [100, 3],
+  ])('on a bursty path of %d ms takes no more than %d ms for that', (rtt, slack) => {
+    expect(settled({ spread: 6, rtt }).ebb.target.slack).toBeCloseTo(slack);
   });
 });

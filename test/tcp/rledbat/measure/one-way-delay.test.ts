@@ -29,7 +29,12 @@ describe('one-way delay (RFC 9840 §4.2.2)', () => {
   });
 
   it('gives no delay before it knows the unit', () => {
-    expect(run(1000, 0, 0.05).delay).toBe(Infinity);
+    expect(run(1000, 0, 0.03).delay).toBe(Infinity);
+    expect(run(100, 0, 0.1).delay).toBe(Infinity);
+  });
+
+  it('knows a clock of milliseconds by the second round trip', () => {
+    expect(run(1000, 0, 0.05).meter.tick).toBe(1);
   });
 
   it.each([-200, 0, 200])('finds %d ppm of skew while the queue grows just as slowly', (ppm) => {

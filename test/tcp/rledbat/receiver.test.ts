@@ -253,7 +253,8 @@ describe('connections to one host', () => {
     const turn = (forward: number) => {
       const now = Math.max(...senders.flatMap(({ now, receiver }) => [now, receiver.deadline]).filter(Number.isFinite));
       for (const sender of senders) {
-        sender.receiver.onTimer((sender.now = now));
+        sender.now = now;
+        sender.receiver.onTimer(now);
         sender.rounds(1, { forward, bytes: MSS });
         sender.deliver(sender.segment(10, sender.now - forward, 0));
       }

@@ -2,7 +2,7 @@ import { BaseDelay } from '../base-delay.ts';
 import type { Round } from './round.ts';
 import { SETTLED } from './target.ts';
 
-/** As in LEDBAT++. It matters only when a longer route is also slower, so that no trial can pass. */
+/** As in LEDBAT++. It matters only when a longer route is also far slower, so that no trial can pass. */
 const BASE_HISTORY = 180_000;
 /** A one-way delay can read too low by this much before the skew of the sender's clock is known. */
 const CLOCK_ERROR = 4;

@@ -8,6 +8,8 @@ const WAIT = { least: 5, most: 80 };
 const SMALL_CUT = 0.6;
 /** A trial passes at this part of the usual rate, which no rival would leave to us without a longer queue. */
 const OWNED = 0.75;
+/** A longer route may be slower too, so each trial in a row tries for less, but for more than a rival would leave. */
+const MODESTY = { factor: 0.7, least: 1 / 3 };
 /** A trial fails once its rounds above the target lead by so many. On a noisy link a single one means nothing. */
 const STRIKES = 3;
 /** Fewer segments a round prove nothing either way: they are no rate, and a paced sender's waits pass for delay. */
@@ -27,6 +29,8 @@ export class Trials {
   /** The least delay since the wait began. */
   #low = Infinity;
   #strikes = 0;
+  /** The trials that have failed since the queue was last gone. */
+  #failures = 0;
 
   constructor(route: Route) {
     this.#route = route;
@@ -34,6 +38,7 @@ export class Trials {
 
   /** A queue that a small cut drains was ours, and where that is usual, the next that stays is worth an early trial. */
   onDrained(partLeft: number): void {
+    this.#failures = 0;
     this.#waitLonger(partLeft > SMALL_CUT ? 1 / 4 : 1.5);
   }
 
@@ -43,12 +48,14 @@ export class Trials {
   }
 
   onRival(): void {
+    this.#failures++;
     this.#waitLonger(4);
   }
 
   /** The rate that a trial tries for. */
   goal({ mss, length }: Round): number {
-    return Math.max(this.#route.usualRate, (FEW * mss) / length);
+    const part = Math.max(MODESTY.factor ** this.#failures, MODESTY.least);
+    return Math.max(part * this.#route.usualRate, (FEW * mss) / length);
   }
 
   /** Call in each round of an ebb. True if it is time for a trial, and the delay is near its least. */
@@ -72,6 +79,7 @@ export class Trials {
     this.#strikes = Math.max(0, this.#strikes - 1);
     if (rate < OWNED * this.goal(round) || delay > this.#low + EMPTY * value + slack) return 'grow';
     this.#route.lengthen(now, this.#low);
+    this.#failures = 0;
     this.#waitLonger(1);
     return 'route';
   }

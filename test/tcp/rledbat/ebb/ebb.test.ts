@@ -178,11 +178,19 @@ describe('a trial', () => {
     expect(Math.max(...windows)).toBeLessThan(0.3 * 500);
   });
 
-  it('cannot pass where the longer route is slower too, so a base that is not seen expires', () => {
+  it('tries for less each time, and so finds a longer route that is slower too', () => {
+    const link = settled();
+    link.play(300, { rtt: 70, rate: 2 });
+    expect(link.ebb.route.base).toBe(70);
+  });
+
+  it('cannot pass where that is far slower, so a base that is not seen expires', () => {
     const link = settled();
     link.play(5000);
     expect(link.ebb.route.base).toBe(40);
-    link.play(2700, { rtt: 70, rate: 2.5 });
+    link.play(1500, { rtt: 70, rate: 0.5 });
+    expect(link.ebb.route.base).toBe(40);
+    link.play(1200);
     expect(link.ebb.route.base).toBe(70);
   });
 

@@ -75,6 +75,17 @@ describe('a trial', () => {
     expect(verdicts(rounds)).toBe(expected);
   });
 
+  it.each([
+    ['has drained', (trials: Trials) => trials.onDrained(0.3)],
+    ['has turned out to be a route', (trials: Trials) => trials.judge(round(100, 80), TARGET)],
+  ])('tries for the whole usual rate again once the queue %s', (_name, end) => {
+    const trials = eager();
+    for (let count = 0; count < 10; count++) trials.onRival();
+    expect(trials.goal(round(1))).toBeCloseTo(round(100).rate / 3);
+    end(trials);
+    expect(trials.goal(round(1))).toBeCloseTo(round(100).rate);
+  });
+
   it('is open to a download that has never had more than a segment a round', () => {
     expect(roundsToTrial(eager(known(1)))).toBe(5);
     const rounds = [2, 4].map((segments): [number, number] => [segments, 80]);

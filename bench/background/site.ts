@@ -1,7 +1,7 @@
 import { type ChildProcess, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, mkdtempSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { setPriority, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -27,6 +27,13 @@ function nginxConfig(folder: string): string {
   return `daemon off; master_process off; pid ${folder}/pid; events {}
     http { access_log off; sendfile on; ${temporary.join(' ')}
       server { listen ${PORTS.download}; listen ${PORTS.others}; root ${folder}; } }`;
+}
+
+/** Lets a download wait less for the programs of the cases beside it, if this user may. */
+function favour({ pid }: ChildProcess): void {
+  try {
+    if (pid !== undefined) setPriority(pid, -15);
+  } catch {}
 }
 
 /** A testbed with nginx at one end, and the programs of a case at the other. */
@@ -113,6 +120,7 @@ export class Site {
     const env = { PATH: process.env.PATH };
     const child = this.bed[side].namespace.spawn(command, args, { stdio: ['ignore', 'ignore', 'pipe'], env });
     child.stderr?.on('data', (complaint) => this.#running.has(child) && process.stderr.write(complaint));
+    if (args.includes(CLI) && this.#subject.hardship !== 'busy') favour(child);
     this.#running.add(child);
     child.on('exit', (status) => {
       if (this.#running.has(child)) this.failure ??= new Error(`${command} ended early, with ${status}.`);

@@ -51,8 +51,6 @@ export class Ebb {
   #roundLength = 0;
   #emptyRounds = 0;
   #lastEmpty = Infinity;
-  /** Other background flows give way to a trial, so it can pass in their queue. The next drain goes deeper, to see. */
-  #baseInDoubt = false;
 
   constructor(mss: number, target: number | undefined) {
     this.window = new Window(mss);
@@ -159,9 +157,6 @@ export class Ebb {
     this.window.owed = this.#losses.frequent ? 0 : Math.max(owed, metRival ? SMALL * this.route.pipe : 0);
     if (metRival) this.window.hold(now + REST.time);
     this.#trials.onDrained(metRival ? 0 : this.window.size / ebb.from);
-    if (ebb.until !== EMPTY || !this.#baseInDoubt) return;
-    this.#baseInDoubt = false;
-    this.#dip(now, ebb.from / 2, 1, this.window.owed);
   }
 
   /** First takes off what would drain a queue of our own, so a false alarm costs little. A rival's queue stays. */
@@ -181,7 +176,6 @@ export class Ebb {
     } else if (verdict === 'route') {
       this.#ebb = this.#beforeTrial = undefined;
       this.#lastEmpty = round.now;
-      this.#baseInDoubt = true;
     } else if (verdict === 'grow' && window.isFilled) {
       const goal = this.#trials.goal(round) * round.length + round.connections * round.mss;
       window.size = Math.min((1 + BOOST.most) * window.size, goal);

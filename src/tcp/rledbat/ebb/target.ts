@@ -12,10 +12,10 @@ const CALM = { least: 5, most: 9 };
 const HARMLESS = { spread: 5, partOfRtt: 1 / 16 };
 /** A link whose rate swings stays busy only with a queue of so many further spreads in reserve. */
 const RESERVE = { spreads: 3, most: 30 };
-/** Of the noise, what passes for an empty queue. Others pay for it in every RTT, so a short path gets less. */
-const SLACK = { part: 0.7, partOfRtt: 0.09, least: 1.5, most: 3 };
+/** The most noise that passes for an empty queue. Others pay for it in every RTT, so a short path gets less. */
+const SLACK = { partOfRtt: 0.09, least: 1.5, most: 3 };
 /** The spread is averaged over so many rounds, of those with enough segments to show one and a queue near the target. */
-const NOISE = { rounds: 16, segments: 8, targets: 1.5 };
+const NOISE = { rounds: 16, segments: 8, targets: 2 };
 /** After frequent losses: under the 5 ms that CoDel allows, and doubling in this time. */
 const CEILING = { least: 3, doubling: 60_000 };
 
@@ -67,7 +67,7 @@ export class Target {
     // A small window has fewer samples to take the least of, so it reads higher. Without this it would never catch up.
     const allowance = 1 + 0.25 / Math.sqrt(window / mss);
     this.value = this.#fixed ?? allowance * Math.max(calm + reserve, segment);
-    this.slack = Math.min(SLACK.part * this.#noise, clamp(SLACK.partOfRtt * base, SLACK.least, SLACK.most));
+    this.slack = Math.min(this.#noise, clamp(SLACK.partOfRtt * base, SLACK.least, SLACK.most));
   }
 }
 

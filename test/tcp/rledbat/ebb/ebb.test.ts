@@ -225,14 +225,6 @@ describe('a trial', () => {
     expect(Math.max(...link.play(40, { rival: 60 }))).toBeLessThanOrEqual(FLOOR);
   });
 
-  it('is checked by the next drain, and by that one only', () => {
-    const link = settled();
-    link.play(28, { rtt: 70 });
-    const [next, later] = [50, 100].map((rounds) => link.play(rounds).slice(10));
-    expect(Math.min(...(next ?? []))).toBeLessThan(0.6 * 350);
-    expect(Math.min(...(later ?? []))).toBeGreaterThan(0.8 * 350);
-  });
-
   it('ends at a loss', () => {
     const link = settled();
     for (let left = 200; left > 0 && link.ebb.phase !== 'trial'; left--) link.play(1, { rtt: 70 });

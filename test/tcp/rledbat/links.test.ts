@@ -83,6 +83,13 @@ describe('a background download on a route that changes', { timeout }, () => {
     expect(rate(ours, 18, 30) / rate(ordinary, 18, 30)).toBeGreaterThan(0.75);
   });
 
+  it('keeps no queue in the place of a route that has got shorter', () => {
+    const changes = Array.from({ length: 35 }, (_, step) => ({ at: 5000 + 30 * step, rtt: 98 - 2 * step }));
+    const [flow] = on({ ...LINK, rtt: 100, changes }, 30, BACKGROUND);
+    expect(during(flow, 25, 30).queue).toBeLessThan(12);
+    expect(rate(flow, 5, 30)).toBeGreaterThan(18);
+  });
+
   it('is not held back by what earlier connections measured', () => {
     const fetches = [0, 10_000, 15_000].map((start) => ({ ...BACKGROUND, start, bytes: 2e6 }));
     const flows = on({ ...LINK, rtt: 20, changes: [{ at: 5000, rtt: 30 }] }, 30, ...fetches);

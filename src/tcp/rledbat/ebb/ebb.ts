@@ -29,10 +29,11 @@ const DRAIN = { time: 2000, rounds: 16 };
 /** A rival whose queue we took for the base gets nearly all of the link for so many rounds, to show the true one. */
 const STEP_BACK = { part: 0.1, rounds: 8 };
 
-/** An ebb: the window is cut, starting `from` this size, until the queue is under `until` × the target. */
+/** An ebb: the window is cut, starting `from` this size. The queue that it aims for and ends at are parts of the target. */
 interface Episode {
   rounds: number;
   readonly from: number;
+  readonly aim: number;
   readonly until: number;
 }
 
@@ -145,8 +146,9 @@ export class Ebb {
   #startOrEndEbb({ now, length }: Round): void {
     const target = this.target.value;
     const isStale = now - this.#lastEmpty > Math.max(DRAIN.time, DRAIN.rounds * length);
-    if (this.queue > target) this.#ebb ??= { rounds: 0, from: this.window.size, until: SETTLED };
-    if (isStale) this.#ebb ??= { rounds: 0, from: this.window.size, until: EMPTY };
+    if (this.queue > target) this.#ebb ??= { rounds: 0, from: this.window.size, aim: EMPTY, until: SETTLED };
+    // A drain aims below the base. When a route gets shorter our own queue fills the gap, and nothing else would show it.
+    if (isStale) this.#ebb ??= { rounds: 0, from: this.window.size, aim: -AIM, until: EMPTY };
     if (this.#ebb && this.queue < this.#ebb.until * target) this.#endEbb(now, this.#ebb);
   }
 
@@ -162,7 +164,7 @@ export class Ebb {
   /** First takes off what would drain a queue of our own, so a false alarm costs little. A rival's queue stays. */
   #cut(round: Round, ebb: Episode): void {
     const { window, target } = this;
-    const drained = window.sent * (1 - (this.queue - (ebb.until * target.value) / 2) / round.length);
+    const drained = window.sent * (1 - (this.queue - ebb.aim * target.value) / round.length);
     const futile = ebb.rounds++ < LAG ? 0 : FUTILE.first * FUTILE.factor ** (ebb.rounds - LAG - 1);
     window.cutTo(Math.max(Math.min(drained, window.size * (1 - futile)), window.size / 2, FLOOR * this.route.pipe));
     if (!window.isHeld(round.now) && this.#trials.isDue(round, target)) this.#beforeTrial = window.size;

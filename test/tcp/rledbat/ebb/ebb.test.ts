@@ -251,7 +251,7 @@ describe('the start', () => {
     const link = settled();
     link.play(30, { rtt: 70 });
     const before = link.window;
-    expect(Math.min(...link.play(60, { rtt: 55 }))).toBeLessThan(before / 5);
+    expect(Math.min(...link.play(150, { rtt: 55 }))).toBeLessThan(before / 5);
   });
 
   it('is not ended by a little delay in a round of headers', () => {

@@ -100,7 +100,7 @@ export class Steering implements GovernedPath {
     const before = governor.phase;
     // A repeated sample must not count as the second that it takes to lower the base.
     const mayLowerBase = isFresh && 2 * bytes >= this.mss;
-    if (rtt !== undefined) governor.onDelay(now, { rtt, oneWay: Infinity, mayLowerBase });
+    if (rtt !== undefined) governor.onDelay(now, { rtt, oneWay: Infinity, clearRtt: rtt, mayLowerBase });
     const endedRound = governor.onData(now, bytes);
     if (lost) governor.onCongestion(now);
     if (endedRound || lost || governor.phase !== before) this.#trace(governor);

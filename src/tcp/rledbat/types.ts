@@ -36,6 +36,8 @@ export interface DelaySample {
   readonly rtt: number;
   /** The delay on the way here plus the least on the way back, so that it compares with an RTT. */
   readonly oneWay: number;
+  /** The RTT without its queue on the way back, as far as no error of the sender's clock can explain that. */
+  readonly clearRtt: number;
   /** Not if it is of a short segment, which crosses a slow link sooner. */
   readonly mayLowerBase: boolean;
 }

@@ -87,6 +87,33 @@ describe('the delay that each controller sees', () => {
   });
 });
 
+describe('the base of the default controller', () => {
+  /** As a queue on the way here that no clock shows reveals it. */
+  const base = (sender: ScriptedSender) => {
+    const change = (reply: Segment) => Object.assign(reply, { hasTimestamps: false });
+    return 220 - (queue(sender.rounds(6, { forward: 200, change })) ?? Number.NaN);
+  };
+
+  it('is found though no round trip meets both ways empty', () => {
+    const sender = new ScriptedSender().rounds(20, { back: 100 }).rounds(5, { forward: 110 }).rounds(3, { back: 100 });
+    expect(Math.abs(base(sender) - RTT)).toBeLessThan(1.5);
+  });
+
+  it("is not lowered by a sender's clock that is taken for a slower one", () => {
+    expect(base(new ScriptedSender({ hertz: 1024 }).rounds(100))).toBeGreaterThan(RTT - 1.5);
+  });
+
+  it.each([-400, 400])('is not lowered by %d ppm of skew that a queue on the way back hides', (ppm) => {
+    const sender = new ScriptedSender({ hertz: 1000 + ppm / 1000 }).rounds(10);
+    for (let round = 0; round < 600; round++) sender.rounds(1, { back: 60 + 40 * Math.sin(round / 40) });
+    expect(base(sender)).toBeGreaterThan(RTT - 1.5);
+  });
+
+  it('is not lowered by an early echo among the first', () => {
+    expect(base(new ScriptedSender().rounds(2).rounds(1, { back: 1 }).rounds(20))).toBeGreaterThan(RTT - 1.5);
+  });
+});
+
 describe('loss (RFC 9840 §4.3)', () => {
   it('halves RLWND for a retransmission, once a round', () => {
     const sender = warm(STRICT);

@@ -13,6 +13,8 @@ export interface Script {
   /** Our TSval at time 0. */
   timestampOffset?: number;
   start?: number;
+  /** The rate of the sender's clock. */
+  hertz?: number;
 }
 
 export interface Round {
@@ -39,8 +41,9 @@ export class ScriptedSender {
   warnings = 0;
   readonly #timestamps: boolean;
   readonly #timestampOffset: number;
+  readonly #hertz: number;
 
-  constructor({ options = {}, timestamps = true, peers, timestampOffset = 0, start = 0 }: Script = {}) {
+  constructor({ options = {}, timestamps = true, peers, timestampOffset = 0, start = 0, hertz = 1000 }: Script = {}) {
     this.context = {
       lastStall: -Infinity,
       stallLength: 0,
@@ -49,6 +52,7 @@ export class ScriptedSender {
     };
     this.#timestamps = timestamps;
     this.#timestampOffset = timestampOffset;
+    this.#hertz = hertz;
     this.now = start;
     const path = { context: this.context, remoteAddress: new IpAddress(), mss: MSS, timestamps, rtt: 0 };
     this.receiver = new Rledbat(options, { ...path, trace() {}, onTimestampsLost: () => this.warnings++ });
@@ -81,7 +85,7 @@ export class ScriptedSender {
   rounds(count: number, { forward = 20.1, back = 20, wait = 0, stall = 0, reduced, bytes, change }: Round = {}): this {
     for (let i = 0; i < count; i++) {
       const echo = this.acknowledge(reduced);
-      const reply = this.segment(bytes ?? this.receiver.rlwnd, this.now + back + wait, echo);
+      const reply = this.segment(bytes ?? this.receiver.rlwnd, ((this.now + back + wait) * this.#hertz) / 1000, echo);
       change?.(reply);
       this.now += back + wait + forward + stall;
       if (stall > 0) Object.assign(this.context, { lastStall: this.now, stallLength: stall });

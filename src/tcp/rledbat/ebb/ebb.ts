@@ -18,13 +18,13 @@ const BOOST = { after: 5, factor: 1.4, most: 0.5 };
 const FUTILE = { first: 1 / 8, factor: 2.5 };
 /** Cuts leave this part of the pipe. From a single segment, a BBR sender needs 60 rounds to regain a fast path. */
 const FLOOR = 0.01;
-/** The part of the window that is won back at once after a cut. It halves with so many rounds of ebbing. */
-const REGAIN = { part: 0.85, memory: 20 };
-/** Below this part of the pipe, a noisy delay leaves steering too little to grow by. */
+/** What is won back at once: of the window after a cut, halving with so many rounds of ebbing; of the pipe after a rival. */
+const REGAIN = { part: 0.85, memory: 20, ofPipe: 0.5 };
+/** A window below this part of the pipe is reported as yielding. */
 const SMALL = 1 / 4;
 /** An ebb of more rounds than this has met a rival. CUBIC's queue comes back within this time after a loss. */
 const REST = { after: 8, time: 700 };
-/** The queue is drained if it has not been empty for this long and this many rounds, so that all flows see the base. */
+/** The queue is drained if it has not been gone for this long and this many rounds, so that all flows see the base. */
 const DRAIN = { time: 2000, rounds: 16 };
 /** A rival whose queue we took for the base gets nearly all of the link for so many rounds, to show the true one. */
 const STEP_BACK = { part: 0.1, rounds: 8 };
@@ -51,7 +51,8 @@ export class Ebb {
   #beforeTrial: number | undefined;
   #roundLength = 0;
   #emptyRounds = 0;
-  #lastEmpty = Infinity;
+  /** When the queue was last gone altogether, or drained. */
+  #lastDrain = Infinity;
 
   constructor(mss: number, target: number | undefined) {
     this.window = new Window(mss);
@@ -75,7 +76,7 @@ export class Ebb {
     this.window = new Window(this.window.mss);
     this.#starting = true;
     this.#ebb = this.#beforeTrial = undefined;
-    this.#lastEmpty = Infinity;
+    this.#lastDrain = Infinity;
     this.#trials.onIdle();
     this.#losses.onSilence(rounds);
   }
@@ -107,16 +108,16 @@ export class Ebb {
 
   #measure(round: Round): void {
     const { target, route, window } = this;
-    route.onRound(round);
+    route.onRound(round, this.#ebb !== undefined || window.isHeld(round.now));
     window.onRound(round);
     this.#losses.onRound(round.bytes / round.mss);
     this.#roundLength = round.length;
     this.queue = Math.max(0, round.delay - route.base - target.slack);
-    if (!this.#starting) target.learnNoise(round, window.size, this.queue);
+    if (!this.#starting) target.learnNoise(round, route, window.size, this.queue);
     target.update(round, route, window.size);
     this.#emptyRounds = this.queue < EMPTY * target.value ? this.#emptyRounds + 1 : 0;
     if (this.#emptyRounds > 0) route.onEmpty(round.now);
-    if (this.#emptyRounds > 0 || this.#lastEmpty > round.now) this.#lastEmpty = round.now;
+    if (this.queue === 0 || this.#lastDrain > round.now) this.#lastDrain = round.now;
   }
 
   #slowStart(round: Round): void {
@@ -145,18 +146,20 @@ export class Ebb {
 
   #startOrEndEbb({ now, length }: Round): void {
     const target = this.target.value;
-    const isStale = now - this.#lastEmpty > Math.max(DRAIN.time, DRAIN.rounds * length);
+    const isStale = now - this.#lastDrain > Math.max(DRAIN.time, DRAIN.rounds * length);
     if (this.queue > target) this.#ebb ??= { rounds: 0, from: this.window.size, aim: EMPTY, until: SETTLED };
     // A drain aims below the base. When a route gets shorter our own queue fills the gap, and nothing else would show it.
-    if (isStale) this.#ebb ??= { rounds: 0, from: this.window.size, aim: -AIM, until: EMPTY };
+    if (isStale && this.#emptyRounds === 0)
+      this.#ebb ??= { rounds: 0, from: this.window.size, aim: -AIM, until: EMPTY };
     if (this.#ebb && this.queue < this.#ebb.until * target) this.#endEbb(now, this.#ebb);
   }
 
   #endEbb(now: number, ebb: Episode): void {
     this.#ebb = undefined;
+    if (ebb.aim < 0) this.#lastDrain = now;
     const metRival = ebb.rounds > REST.after;
     const owed = Math.max(this.window.owed, REGAIN.part * ebb.from) * 2 ** (-ebb.rounds / REGAIN.memory);
-    this.window.owed = this.#losses.frequent ? 0 : Math.max(owed, metRival ? SMALL * this.route.pipe : 0);
+    this.window.owed = this.#losses.frequent ? 0 : Math.max(owed, metRival ? REGAIN.ofPipe * this.route.pipe : 0);
     if (metRival) this.window.hold(now + REST.time);
     this.#trials.onDrained(metRival ? 0 : this.window.size / ebb.from);
   }
@@ -173,11 +176,13 @@ export class Ebb {
   #try(round: Round, before: number): void {
     const { window } = this;
     const verdict = this.#trials.judge(round, this.target);
-    if (verdict === 'rival') {
+    if (this.queue === 0) {
+      this.#beforeTrial = undefined;
+    } else if (verdict === 'rival') {
       this.#endTrial(before);
     } else if (verdict === 'route') {
       this.#ebb = this.#beforeTrial = undefined;
-      this.#lastEmpty = round.now;
+      this.#lastDrain = round.now;
     } else if (verdict === 'grow' && window.isFilled) {
       const goal = this.#trials.goal(round) * round.length + round.connections * round.mss;
       window.size = Math.min((1 + BOOST.most) * window.size, goal);

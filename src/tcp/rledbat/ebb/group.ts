@@ -41,9 +41,9 @@ export class Group {
     return Math.min(this.ebb.window.size / (size + 1), INITIAL_WINDOW * this.mss);
   }
 
-  onDelay(now: number, { rtt, oneWay, mayLowerBase }: DelaySample): void {
+  onDelay(now: number, { rtt, oneWay, clearRtt, mayLowerBase }: DelaySample): void {
     const delay = Math.min(rtt, oneWay);
-    if (mayLowerBase && rtt < Infinity) this.ebb.route.onRtt(now, rtt, oneWay);
+    if (mayLowerBase && rtt < Infinity) this.ebb.route.onRtt(now, rtt, clearRtt);
     this.#delay = Math.min(this.#delay, delay);
     this.#delaySum += delay;
     this.#samples++;

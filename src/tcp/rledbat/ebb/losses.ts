@@ -17,7 +17,7 @@ export class Losses {
     this.#remembered *= 2 ** (-rounds / MEMORY.rounds);
   }
 
-  /** Whether the latest loss followed others closely. */
+  /** Whether the latest loss that was counted followed others closely. */
   get frequent(): boolean {
     return this.#remembered > 2.4;
   }

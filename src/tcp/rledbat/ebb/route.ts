@@ -4,13 +4,11 @@ import { SETTLED } from './target.ts';
 
 /** As in LEDBAT++. It matters only when a longer route is also far slower, so that no trial can pass. */
 const BASE_HISTORY = 180_000;
-/** A one-way delay can read too low by this much before the skew of the sender's clock is known. */
-const CLOCK_ERROR = 4;
 /** So many rounds overstate the base: they have few samples, and may time the server's work. */
 const FIRST_ROUNDS = 4;
 /** A queue of so many targets on the way back explains any fall of the base for this long, as an upload's comes and goes. */
 const WAY_BACK = { targets: 2, time: 5000 };
-/** The usual rate is a mean over so many milliseconds' worth of data, so that giving way hardly wears it down. */
+/** The usual rate is a mean over the bytes of this time. Time in which we give way does not count. */
 const RATE_MEMORY = 10_000;
 
 /** What the path is like with nobody else on it. */
@@ -31,9 +29,9 @@ export class Route {
     return this.usualRate * this.base;
   }
 
-  /** The one-way delay counts too: while both ways have a queue, each empties at times that no one round trip meets. */
-  onRtt(now: number, rtt: number, oneWay: number): void {
-    this.#history.add(now, Math.min(rtt, oneWay + CLOCK_ERROR));
+  /** While both ways have a queue, each empties at times that no one round trip meets. Hence `clearRtt`. */
+  onRtt(now: number, rtt: number, clearRtt = rtt): void {
+    this.#history.add(now, clearRtt);
     this.leastRtt = Math.min(this.leastRtt, rtt);
   }
 
@@ -42,13 +40,13 @@ export class Route {
     this.#history.confirm(now);
   }
 
-  onRound({ now, delay, rate, bytes }: Round): void {
+  onRound({ now, delay, rate, bytes, length }: Round, givingWay: boolean): void {
     const base = this.#history.at(now);
     // Until the RTT is known: the first delays are the least sound, as the process is still starting.
     this.base = base < Infinity ? base : Math.min(this.#rounds < FIRST_ROUNDS / 2 ? Infinity : this.base, delay);
     this.#rounds++;
     if (bytes === 0) return;
-    this.#bytesRemembered = Math.min(this.#bytesRemembered, this.usualRate * RATE_MEMORY) + bytes;
+    this.#bytesRemembered = this.#bytesRemembered * Math.exp(givingWay ? 0 : -length / RATE_MEMORY) + bytes;
     this.usualRate += ((rate - this.usualRate) * bytes) / this.#bytesRemembered;
   }
 

@@ -14,14 +14,15 @@ const HARMLESS = { spread: 5, partOfRtt: 1 / 16 };
 const RESERVE = { spreads: 3, most: 30 };
 /** The most noise that passes for an empty queue. Others pay for it in every RTT, so a short path gets less. */
 const SLACK = { partOfRtt: 0.09, least: 1.5, most: 3 };
-/** The spread is averaged over so many rounds, of those with enough segments to show one and a queue near the target. */
-const NOISE = { rounds: 16, segments: 8, targets: 2 };
+/** The spread is averaged over so many rounds, of those with load enough to show one and a queue near the target. */
+const NOISE = { rounds: 16, segments: 8, ofPipe: 0.7, targets: 2 };
 /** After frequent losses: under the 5 ms that CoDel allows, and doubling in this time. */
 const CEILING = { least: 3, doubling: 60_000 };
 
 interface Path {
   readonly base: number;
   readonly usualRate: number;
+  readonly pipe: number;
 }
 
 /** The queuing delay that the controller tolerates, which follows the path's own noise. */
@@ -40,8 +41,8 @@ export class Target {
   }
 
   /** Only while the queue is our own: a rival's swings are not the link's. */
-  learnNoise({ spread, flight, mss }: Round, window: number, queue: number): void {
-    if (spread === undefined) return;
+  learnNoise({ spread, flight, mss }: Round, { pipe }: Path, window: number, queue: number): void {
+    if (spread === undefined || window < NOISE.ofPipe * pipe) return;
     if (Math.min(flight, window) <= NOISE.segments * mss || queue > NOISE.targets * this.value) return;
     this.#noise += (spread - this.#noise) / NOISE.rounds;
   }

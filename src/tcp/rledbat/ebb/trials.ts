@@ -44,6 +44,7 @@ export class Trials {
 
   /** After a silence anything may have changed. */
   onIdle(): void {
+    this.#failures = 0;
     this.#waitLonger(0);
   }
 

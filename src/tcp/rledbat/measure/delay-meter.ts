@@ -16,6 +16,7 @@ const UNSTAMPED = 2;
 export class DelayMeter implements DelaySample {
   rtt = Infinity;
   oneWay = Infinity;
+  clearRtt = Infinity;
   mayLowerBase = false;
   #sampler: RttSampler;
   #clock = new OneWayDelay();
@@ -57,6 +58,7 @@ export class DelayMeter implements DelaySample {
     const paused = this.#followsPause(arrival, round);
     this.rtt = matched && !sent.reduced && !paused ? arrival - sent.time : Infinity;
     this.oneWay = this.hasTimestamps && segment.hasTimestamps ? this.#oneWay(arrival, segment, matched) : Infinity;
+    this.clearRtt = Math.min(this.rtt, Math.max(this.oneWay, this.#clock.leastRtt(arrival)));
     this.mayLowerBase = 2 * segment.payloadLength >= mss;
     return Math.min(this.rtt, this.oneWay) < Infinity;
   }

@@ -31,6 +31,8 @@ export class OneWayDelay {
   #epochEnd = -Infinity;
   /** The least of the offsets, carried back to time 0 along the skew. */
   #intercept = Infinity;
+  /** The least of the RTTs, each less the least offset of its time. */
+  #leastForward = Infinity;
 
   /** Milliseconds a tick of the sender's clock; 0 while unknown. */
   get tick(): number {
@@ -57,6 +59,7 @@ export class OneWayDelay {
     }
     if (this.tick > 0) {
       this.#addOffset(sent, this.#ticks);
+      this.#leastForward = Math.min(this.#leastForward, arrival - sent - this.#offsetAt(sent));
     } else if (arrival - sent < quickest.rtt) {
       quickest.rtt = arrival - sent;
       quickest.sent = sent;
@@ -66,13 +69,25 @@ export class OneWayDelay {
 
   /** The latest segment's delay, too large by up to a tick. Infinity until the sender's clock is known. */
   delay(arrival: number): number {
-    return arrival * (1 + this.skew) + this.#intercept - (this.#ticks - 1) * this.tick;
+    return arrival + this.#offsetAt(arrival) - (this.#ticks - 1) * this.tick;
+  }
+
+  /**
+   * The least RTT, less what the way back has since shrunk by. A sender's clock that runs faster than we think makes
+   * `delay` read too low, and a slower one this, so the larger of the two is safe.
+   */
+  leastRtt(now: number): number {
+    return this.#leastForward + this.#offsetAt(now);
+  }
+
+  #offsetAt(time: number): number {
+    return this.#intercept + this.skew * time;
   }
 
   #forgetOffsets(): void {
     this.#offsets = [];
     this.#lastOffset = -Infinity;
-    this.#intercept = Infinity;
+    this.#intercept = this.#leastForward = Infinity;
   }
 
   #addOffset(sent: number, ticks: number): void {

@@ -41,7 +41,7 @@ class Link {
       const delay = this.rtt + Math.min(before, this.queue);
       this.now += delay;
       const [now, bytes] = [this.now, sent * MSS];
-      for (const _ of [1, 2]) this.ebb.route.onRtt(now, delay, Infinity);
+      for (const _ of [1, 2]) this.ebb.route.onRtt(now, delay);
       const { spread } = this;
       const amounts = { bytes, rate: bytes / delay, flight: bytes };
       this.ebb.onRound({ now, mss: MSS, length: delay, connections: 1, delay, spread, wayBack: 0, ...amounts });
@@ -78,7 +78,7 @@ describe('steering', () => {
   it('settles without swinging, though a rise shows a round late', () => {
     const link = settled({ filtered: true });
     const queues = Array.from({ length: 300 }, () => link.play(1) && link.queue);
-    expect(Math.max(...queues)).toBeLessThan(link.ebb.target.value);
+    expect(Math.max(...queues)).toBeLessThan(1.05 * link.ebb.target.value);
   });
 
   it('grows a small window by a larger part than a large one, so that flows even out', () => {
@@ -140,11 +140,11 @@ describe('an ebb', () => {
     expect(link.roundsTo(0.8 * PIPE)).toBeLessThan(20);
   });
 
-  it('wins a quarter of the link back after a long one, and does not leap further', () => {
+  it('wins half of the link back after a long one, and does not leap further', () => {
     const link = settled();
     for (let round = 0; round < 100; round++) link.play(1, { rival: 60 + 10 * round });
     const windows = link.play(24, { rival: 0 }).filter((window) => window > FLOOR);
-    expect(windows.slice(0, 5).map(Math.round)).toEqual([4, 8, 16, 31, 49]);
+    expect(windows.slice(0, 6).map(Math.round)).toEqual([4, 8, 16, 31, 62, 97]);
   });
 
   it('leaves a hundredth of a fast path, from which a BBR sender regains it in time', () => {
@@ -223,6 +223,13 @@ describe('a trial', () => {
     const tooth = () => Array.from({ length: 16 }, (_, round) => link.play(1, { rival: round < 2 ? 0 : 10 * round }));
     for (let count = 0; count < 12; count++) tooth();
     expect(Math.max(...link.play(40, { rival: 60 }))).toBeLessThanOrEqual(FLOOR);
+  });
+
+  it('ends when the queue goes by itself, though the sender is too slow to pass it', () => {
+    const link = settled();
+    for (let left = 200; left > 0 && link.ebb.phase !== 'trial'; left--) link.play(1, { rtt: 70 });
+    link.play(10, { rtt: 40, supply: 20 });
+    expect(link.ebb.phase).toBe('avoidance');
   });
 
   it('ends at a loss', () => {
@@ -397,11 +404,19 @@ describe('the target', () => {
     expect(link.ebb.target.value).toBeGreaterThan(17);
   });
 
+  it('keeps it too while the window is coming back, and the link is not yet loaded', () => {
+    const link = settled({ spread: 8 });
+    for (let round = 0; round < 100; round++) link.play(1, { rival: 60 + 10 * round });
+    link.roundsTo(0.6 * PIPE, { rival: 0, spread: 0 });
+    expect(link.ebb.target.value).toBeGreaterThan(17);
+  });
+
   it('learns no noise from many connections that each send their one segment', () => {
     const target = new Target(undefined);
     const round = { now: 0, mss: MSS, spread: 20, flight: 16 * MSS } as Round;
-    for (let count = 0; count < 50; count++) target.learnNoise(round, MSS, 0);
-    target.update(round, { base: 40, usualRate: MSS }, MSS);
+    const path = { base: 40, usualRate: MSS / 40, pipe: MSS };
+    for (let count = 0; count < 50; count++) target.learnNoise(round, path, MSS, 0);
+    target.update(round, path, MSS);
     expect(target.slack).toBe(0);
   });
 

@@ -20,7 +20,7 @@ class Host {
       this.now += rtt;
       for (const member of members) {
         const bytes = member.window;
-        member.onDelay(this.now, { rtt, oneWay: Infinity, mayLowerBase: true });
+        member.onDelay(this.now, { rtt, oneWay: Infinity, clearRtt: rtt, mayLowerBase: true });
         member.onData(this.now, bytes);
       }
     }

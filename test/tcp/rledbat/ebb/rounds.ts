@@ -13,13 +13,13 @@ export function round(segments: number, delay = 50, more: Partial<Round> = {}): 
 /** A route that has carried so many segments a round. */
 export function known(segments = 100): Route {
   const route = new Route();
-  for (let count = 0; count < 200; count++) route.onRound(round(segments));
+  for (let count = 0; count < 200; count++) route.onRound(round(segments), false);
   return route;
 }
 
 /** Two samples, as it takes to lower the base, and the round that follows. */
-export function measure(route: Route, rtt: number, oneWay = Infinity): number {
-  for (const _ of [1, 2]) route.onRtt(0, rtt, oneWay);
-  route.onRound(round(100, Math.min(rtt, oneWay)));
+export function measure(route: Route, rtt: number): number {
+  for (const _ of [1, 2]) route.onRtt(0, rtt);
+  route.onRound(round(100, rtt), false);
   return route.base;
 }

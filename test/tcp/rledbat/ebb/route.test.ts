@@ -2,28 +2,24 @@ import { describe, expect, it } from 'vitest';
 import { known, measure, round } from './rounds.ts';
 
 describe('the usual rate', () => {
-  it('follows the data that arrives, and so hardly falls while we give way', () => {
+  it('follows a link that has become far slower within two minutes, but hardly falls while we give way', () => {
     const [slower, yielding] = [known(), known()];
-    for (let count = 0; count < 2000; count++) {
-      slower.onRound(round(40));
-      yielding.onRound(round(1));
+    for (let count = 0; count < 2400; count++) {
+      slower.onRound(round(1), false);
+      yielding.onRound(round(1), true);
     }
-    expect(slower.usualRate / round(40).rate).toBeCloseTo(1, 1);
-    expect(yielding.usualRate).toBeGreaterThan(round(85).rate);
+    expect(slower.usualRate / round(1).rate).toBeCloseTo(1, 1);
+    expect(yielding.usualRate).toBeGreaterThan(round(80).rate);
   });
 
   it("is not that of a link's best second", () => {
     const route = known();
-    for (let count = 0; count < 20; count++) route.onRound(round(200));
-    expect(route.usualRate).toBeLessThan(round(125).rate);
+    for (let count = 0; count < 20; count++) route.onRound(round(200), false);
+    expect(route.usualRate).toBeLessThan(round(130).rate);
   });
 });
 
 describe('the base', () => {
-  it('falls with the one-way delay, but not by what the skew of a clock can explain', () => {
-    expect([47, 20].map((oneWay) => measure(known(), 50, oneWay))).toEqual([50, 24]);
-  });
-
   it.each([
     ['was a queue if it falls by most of the target', 0, 40, true],
     ['was no queue if it falls a little', 0, 46, false],

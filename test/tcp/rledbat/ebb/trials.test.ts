@@ -42,7 +42,7 @@ describe('a trial', () => {
   it('sets the base of a sender whose segments are all too short to measure it', () => {
     const route = known();
     verdicts([[100, 80]], route);
-    route.onRound(round(100, 85));
+    route.onRound(round(100, 85), false);
     expect(route.base).toBe(80);
   });
 
@@ -50,7 +50,7 @@ describe('a trial', () => {
     const route = known();
     measure(route, 50);
     expect(verdicts([[100, 30]], route)).toBe('route');
-    route.onRound(round(100, 30));
+    route.onRound(round(100, 30), false);
     expect(route.base).toBe(50);
   });
 
@@ -77,6 +77,7 @@ describe('a trial', () => {
 
   it.each([
     ['has drained', (trials: Trials) => trials.onDrained(0.3)],
+    ['is a silence ago', (trials: Trials) => trials.onIdle()],
     ['has turned out to be a route', (trials: Trials) => trials.judge(round(100, 80), TARGET)],
   ])('tries for the whole usual rate again once the queue %s', (_name, end) => {
     const trials = eager();

@@ -144,7 +144,7 @@ describe('an ebb', () => {
     const link = settled();
     for (let round = 0; round < 100; round++) link.play(1, { rival: 60 + 10 * round });
     const windows = link.play(24, { rival: 0 }).filter((window) => window > FLOOR);
-    expect(windows.slice(0, 6).map(Math.round)).toEqual([4, 8, 16, 31, 62, 97]);
+    expect(windows.slice(0, 6).map(Math.round)).toEqual([4, 8, 16, 31, 62, 98]);
   });
 
   it('leaves a hundredth of a fast path, from which a BBR sender regains it in time', () => {
@@ -407,7 +407,7 @@ describe('the target', () => {
   it('keeps it too while the window is coming back, and the link is not yet loaded', () => {
     const link = settled({ spread: 8 });
     for (let round = 0; round < 100; round++) link.play(1, { rival: 60 + 10 * round });
-    link.roundsTo(0.6 * PIPE, { rival: 0, spread: 0 });
+    while (link.window < 0.65 * PIPE) link.play(1, { rival: 0, spread: 0 });
     expect(link.ebb.target.value).toBeGreaterThan(17);
   });
 

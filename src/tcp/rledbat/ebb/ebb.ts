@@ -4,7 +4,7 @@ import type { Round } from './round.ts';
 import { Route } from './route.ts';
 import { AIM, EMPTY, SETTLED, Target } from './target.ts';
 import { Trials } from './trials.ts';
-import { INITIAL_WINDOW, Window } from './window.ts';
+import { Window } from './window.ts';
 
 /** A cut shows in the least delay after this many rounds. */
 const LAG = 2;
@@ -108,7 +108,7 @@ export class Ebb {
 
   #measure(round: Round): void {
     const { target, route, window } = this;
-    route.onRound(round, this.#ebb !== undefined || window.isHeld(round.now));
+    route.onRound(round, this.#ebb !== undefined);
     window.onRound(round);
     this.#losses.onRound(round.bytes / round.mss);
     this.#roundLength = round.length;
@@ -121,9 +121,7 @@ export class Ebb {
   }
 
   #slowStart(round: Round): void {
-    // A handshake or some headers are too few samples to tell a short queue from noise.
-    const isSparse = round.flight < (INITIAL_WINDOW / 2) * round.mss;
-    if (this.queue < this.target.value * (isSparse ? 1 : (AIM + EMPTY) / 2)) {
+    if (this.queue < this.target.value) {
       if (this.window.isFilled) this.window.size *= 2;
       return;
     }
@@ -170,7 +168,7 @@ export class Ebb {
     const drained = window.sent * (1 - (this.queue - ebb.aim * target.value) / round.length);
     const futile = ebb.rounds++ < LAG ? 0 : FUTILE.first * FUTILE.factor ** (ebb.rounds - LAG - 1);
     window.cutTo(Math.max(Math.min(drained, window.size * (1 - futile)), window.size / 2, FLOOR * this.route.pipe));
-    if (!window.isHeld(round.now) && this.#trials.isDue(round, target)) this.#beforeTrial = window.size;
+    if (this.#trials.isDue(round, target)) this.#beforeTrial = window.size;
   }
 
   #try(round: Round, before: number): void {
@@ -182,10 +180,9 @@ export class Ebb {
       this.#endTrial(before);
     } else if (verdict === 'route') {
       this.#ebb = this.#beforeTrial = undefined;
-      this.#lastDrain = round.now;
     } else if (verdict === 'grow' && window.isFilled) {
       const goal = this.#trials.goal(round) * round.length + round.connections * round.mss;
-      window.size = Math.min((1 + BOOST.most) * window.size, goal);
+      window.size = Math.min(this.#trials.growth * window.size, goal);
     }
   }
 
@@ -195,11 +192,11 @@ export class Ebb {
   }
 
   #stepBack({ now }: Round): void {
-    const { size, segments } = this.window;
+    const { size } = this.window;
     this.target.forgetNoise();
     this.#ebb = this.#beforeTrial = undefined;
     this.#emptyRounds = 0;
-    this.#dip(now, STEP_BACK.part * size, segments >= 2 ? STEP_BACK.rounds : 0, REGAIN.part * size);
+    this.#dip(now, STEP_BACK.part * size, STEP_BACK.rounds, REGAIN.part * size);
   }
 
   /** Cuts the window for so many rounds, and then wins back what is owed if the queue is empty. */

@@ -19,8 +19,10 @@ export class Route {
   leastRtt = Infinity;
   readonly #history = new BaseDelay(BASE_HISTORY);
   #rounds = 0;
-  /** Since the base last fell. */
-  #highestBase = 0;
+  /** What a fall is measured from. */
+  #earlierBase = 0;
+  /** A route that wanders gives back what trials add, which is no fall. On one that others use, a trial may have erred. */
+  #kind: 'steady' | 'wandering' | 'shared' = 'steady';
   #wayBackBusyAt = -Infinity;
   #bytesRemembered = 0;
 
@@ -42,8 +44,7 @@ export class Route {
 
   onRound({ now, delay, rate, bytes, length }: Round, givingWay: boolean): void {
     const base = this.#history.at(now);
-    // Until the RTT is known: the first delays are the least sound, as the process is still starting.
-    this.base = base < Infinity ? base : Math.min(this.#rounds < FIRST_ROUNDS / 2 ? Infinity : this.base, delay);
+    this.base = base < Infinity ? base : Math.min(this.base, delay);
     this.#rounds++;
     if (bytes === 0) return;
     this.#bytesRemembered = this.#bytesRemembered * Math.exp(givingWay ? 0 : -length / RATE_MEMORY) + bytes;
@@ -55,15 +56,24 @@ export class Route {
     const base = this.#history.at(now);
     this.#history.restart(now, base < Infinity ? Math.max(delay, base) : delay);
     this.leastRtt = Infinity;
+    if (this.#kind === 'steady') this.#kind = 'wandering';
   }
 
   /** Call once a round. True when the base has fallen, which shows that it was measured in somebody's queue. */
   wasQueue({ now, wayBack }: Round, target: number): boolean {
     if (wayBack > WAY_BACK.targets * target) this.#wayBackBusyAt = now;
-    const isSound = this.#rounds > FIRST_ROUNDS && this.#history.at(now) < Infinity;
-    const highest = isSound && now - this.#wayBackBusyAt > WAY_BACK.time ? Math.max(this.#highestBase, this.base) : 0;
-    const fell = this.base < highest - SETTLED * target;
-    this.#highestBase = fell ? this.base : highest;
-    return fell;
+    if (
+      this.#rounds <= FIRST_ROUNDS ||
+      now - this.#wayBackBusyAt < WAY_BACK.time ||
+      this.#history.at(now) === Infinity
+    ) {
+      this.#earlierBase = 0;
+      return false;
+    }
+    if (this.#kind !== 'wandering') this.#earlierBase = Math.max(this.#earlierBase, this.base);
+    if (this.base >= this.#earlierBase - SETTLED * target) return false;
+    this.#earlierBase = this.base;
+    this.#kind = 'shared';
+    return true;
   }
 }

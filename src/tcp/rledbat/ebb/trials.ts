@@ -53,6 +53,11 @@ export class Trials {
     this.#waitLonger(4);
   }
 
+  /** The factor by which a trial grows the window each round: that of slow start where rivals have been rare. */
+  get growth(): number {
+    return this.#wait === WAIT.least ? 2 : 1.5;
+  }
+
   /** The rate that a trial tries for. */
   goal({ mss, length }: Round): number {
     const part = Math.max(MODESTY.factor ** this.#failures, MODESTY.least);

@@ -254,11 +254,16 @@ describe('the start', () => {
     expect(Math.max(...link.play(10, { rival: 50 }))).toBeLessThan(before / 5);
   });
 
-  it('steps back from a base that a trial has raised, too', () => {
-    const link = settled();
-    link.play(30, { rtt: 70 });
-    const before = link.window;
-    expect(Math.min(...link.play(150, { rtt: 55 }))).toBeLessThan(before / 5);
+  it.each([
+    ['does not step back from a base that a trial has raised', 40, false],
+    ['does so, once it has been in a queue', 60, true],
+  ])('%s', (_name, first, stepsBack) => {
+    const link = new Link({ rtt: first });
+    link.play(20);
+    link.play(400, { rtt: 40 });
+    link.play(40, { rtt: 70 });
+    expect(link.ebb.route.base).toBe(70);
+    expect(Math.min(...link.play(150, { rtt: 55 })) < PIPE / 4).toBe(stepsBack);
   });
 
   it('is not ended by a little delay in a round of headers', () => {

@@ -99,6 +99,13 @@ describe('the base of the default controller', () => {
     expect(Math.abs(base(sender) - RTT)).toBeLessThan(1.5);
   });
 
+  it('falls without a step back when an upload ends', () => {
+    const sender = new ScriptedSender()
+      .rounds(8, { back: 60, bytes: 40 * MSS })
+      .rounds(3, { back: 120, bytes: 40 * MSS });
+    expect(sender.rounds(5, { bytes: 40 * MSS }).receiver.rlwnd).toBeGreaterThan(40 * MSS);
+  });
+
   it("is not lowered by a sender's clock that is taken for a slower one", () => {
     expect(base(new ScriptedSender({ hertz: 1024 }).rounds(100))).toBeGreaterThan(RTT - 1.5);
   });

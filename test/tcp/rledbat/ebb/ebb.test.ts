@@ -1,71 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { Ebb } from '../../../../src/tcp/rledbat/ebb/ebb.ts';
-import { Losses } from '../../../../src/tcp/rledbat/ebb/losses.ts';
-import type { Round } from '../../../../src/tcp/rledbat/ebb/round.ts';
-import { Target } from '../../../../src/tcp/rledbat/ebb/target.ts';
+import { FLOOR, Link, PIPE, settled } from './link.ts';
 
-const MSS = 1000;
-
-/** A link as a fluid, one round at a time. Windows are in segments, and the link carries `rate` of them each ms. */
-class Link {
-  readonly ebb = new Ebb(MSS, undefined);
-  now = 0;
-  rate = 5;
-  rtt = 40;
-  /** The queue that a rival keeps, on top of which ours stands; and how the delay scatters within a round. */
-  rival = 0;
-  spread = 0;
-  /** The most that the sender has to send in a round. */
-  supply = Infinity;
-  /** Whether a round's least delay is that of its start, as the last round left it, when that is lower. */
-  filtered = false;
-  queue = 0;
-  #sent = 10;
-
-  constructor(settings: Partial<Link> = {}) {
-    Object.assign(this, settings);
-  }
-
-  get window(): number {
-    return this.ebb.window.segments;
-  }
-
-  /** The window after each round. What arrives in a round was sent under the window of the one before. */
-  play(rounds: number, settings: Partial<Link> = {}): number[] {
-    Object.assign(this, settings);
-    return Array.from({ length: rounds }, () => {
-      const sent = Math.min(this.#sent, this.supply);
-      this.#sent = this.window;
-      const before = this.filtered ? this.queue : Infinity;
-      this.queue = this.rival > 0 ? this.rival + sent / this.rate : Math.max(0, sent / this.rate - this.rtt);
-      const delay = this.rtt + Math.min(before, this.queue);
-      this.now += delay;
-      const [now, bytes] = [this.now, sent * MSS];
-      for (const _ of [1, 2]) this.ebb.route.onRtt(now, delay);
-      const { spread } = this;
-      const amounts = { bytes, rate: bytes / delay, flight: bytes };
-      this.ebb.onRound({ now, mss: MSS, length: delay, connections: 1, delay, spread, wayBack: 0, ...amounts });
-      return this.window;
-    });
-  }
-
-  /** The rounds until the window is this large. */
-  roundsTo(window: number, settings: Partial<Link> = {}): number {
-    return this.play(150, settings).findIndex((each) => each >= window) + 1 || Infinity;
-  }
-}
-
-function settled(settings: Partial<Link> = {}): Link {
-  const link = new Link(settings);
-  link.play(400);
-  for (let left = 200; left > 0 && link.ebb.phase !== 'slowdown'; left--) link.play(1);
-  link.play(20);
-  return link;
-}
-
-const PIPE = 200;
-/** What cuts leave of it. */
-const FLOOR = 2;
 const trials = (windows: number[]) => windows.filter((each, at) => each > FLOOR && windows[at - 1] <= FLOOR).length;
 
 describe('steering', () => {
@@ -95,6 +30,12 @@ describe('steering', () => {
     const before = link.window;
     expect(Math.max(...link.play(50, { supply: 100 }))).toBeLessThan(1.1 * before);
     expect(Math.max(...new Link({ supply: 20 }).play(50))).toBeLessThanOrEqual(60);
+  });
+
+  it('grows the window of many connections, though each leaves part of a segment unused', () => {
+    const link = new Link({ connections: 16 });
+    expect(link.roundsTo(0.8 * PIPE, { rate: 0.5 })).toBe(Infinity);
+    expect(link.roundsTo(0.8 * PIPE, { rate: 5 })).toBeLessThan(60);
   });
 
   it("grows gently while a queue may only be resting, as BBR's does, and fast after that", () => {
@@ -151,6 +92,32 @@ describe('an ebb', () => {
     const link = settled({ rate: 25 });
     const windows = Array.from({ length: 40 }, (_, round) => link.play(1, { rival: 60 + 10 * round })[0]);
     expect(windows.at(-1)).toBeCloseTo(10, 0);
+  });
+
+  it('wins nothing back in one leap while a little of the queue remains', () => {
+    const link = settled();
+    link.play(1, { rival: 500 });
+    expect(Math.max(...link.play(4, { rival: 0, rtt: 44 }))).toBeLessThan(0.7 * PIPE);
+  });
+
+  it('cuts from what the sender uses, if that is less than the window', () => {
+    const link = settled();
+    link.play(3, { supply: 150 });
+    expect(link.play(1, { rate: 2.8 })[0]).toBeLessThan(140);
+  });
+
+  it('drains the queue once in seconds, though the delay never quite returns to the base', () => {
+    const link = settled();
+    const windows = link.play(200, { rtt: 42 });
+    const drains = windows.filter((each, at) => each < 0.93 * windows[at - 1]).length;
+    expect(drains).toBeGreaterThanOrEqual(3);
+    expect(drains).toBeLessThanOrEqual(6);
+  });
+
+  it('lets the base stand while the queue is nearly empty, as it would creep up otherwise', () => {
+    const link = settled();
+    link.play(5000, { rtt: 42 });
+    expect(link.ebb.route.base).toBe(40);
   });
 
   it('comes by itself every few seconds, so that a flow that came later sees the base', () => {
@@ -236,7 +203,20 @@ describe('a trial', () => {
     const link = settled();
     for (let left = 200; left > 0 && link.ebb.phase !== 'trial'; left--) link.play(1, { rtt: 70 });
     link.ebb.onCongestion(link.now);
+    link.play(3);
     expect(link.ebb.phase).not.toBe('trial');
+  });
+
+  it('offers no more than the usual rate needs, nor much more than the sender uses', () => {
+    const [fast, slow] = [settled(), settled()];
+    expect(Math.max(...fast.play(25, { rtt: 70, rate: 50 }).slice(0, 18))).toBeLessThan(1.1 * 350);
+    expect(Math.max(...slow.play(40, { rtt: 70, supply: 20 }).slice(8))).toBeLessThan(70);
+  });
+
+  it('passes for many connections, though each leaves part of a segment unused', () => {
+    const link = settled({ rate: 0.25, connections: 8 });
+    link.play(150, { rtt: 60, rate: 0.5 });
+    expect(link.ebb.route.base).toBe(60);
   });
 });
 
@@ -291,151 +271,5 @@ describe('the start', () => {
     const link = new Link();
     link.play(3, { rtt: 48 });
     expect(link.roundsTo(PIPE / 2, { rtt: 40 })).toBeLessThan(5);
-  });
-});
-
-describe('loss', () => {
-  const lose = (link: Link, times: number) => {
-    for (let loss = 0; loss < times; loss++) {
-      link.play(3);
-      link.ebb.onCongestion(link.now);
-    }
-  };
-
-  it('halves the window, which a stray one gets back at once', () => {
-    const link = settled();
-    lose(link, 1);
-    expect(link.window).toBeLessThan(0.6 * PIPE);
-    expect(link.roundsTo(0.9 * PIPE)).toBeLessThanOrEqual(3);
-  });
-
-  it('is still stray when it comes every 10,000 segments', () => {
-    const link = settled();
-    for (let loss = 0; loss < 10; loss++) {
-      lose(link, 1);
-      expect(link.play(47)[3]).toBeGreaterThan(0.85 * PIPE);
-    }
-  });
-
-  it('halves no more than that, though the round of the repair was nearly empty', () => {
-    const link = settled();
-    link.play(1, { supply: 3 });
-    link.ebb.onCongestion(link.now);
-    expect(link.window).toBeGreaterThan(0.45 * PIPE);
-  });
-
-  it('is forgotten in time, though little data comes', () => {
-    const losses = new Losses();
-    for (let count = 0; count < 4; count++) losses.add();
-    expect(losses.frequent).toBe(true);
-    for (let count = 0; count < 300; count++) losses.onRound(1);
-    expect(losses.frequent).toBe(false);
-  });
-
-  it("is not remembered if it came with a rival's queue, so the download is soon back", () => {
-    const link = settled();
-    link.play(1, { rival: 20 });
-    lose(link, 10);
-    expect(link.roundsTo(0.8 * PIPE, { rival: 0 })).toBeLessThan(40);
-  });
-
-  it('does not cancel what an earlier cut is owed', () => {
-    const link = settled();
-    link.play(3, { rival: 500 });
-    link.play(1, { rival: 0 });
-    link.ebb.onCongestion(link.now);
-    expect(link.roundsTo(0.7 * PIPE)).toBeLessThan(7);
-  });
-
-  it('is forgotten over a long silence', () => {
-    const link = settled();
-    lose(link, 5);
-    link.ebb.onIdle(10_000);
-    link.play(20);
-    lose(link, 1);
-    expect(link.roundsTo(0.5 * PIPE)).toBeLessThan(5);
-  });
-
-  it('halves what the sender uses, if that is less', () => {
-    const link = settled();
-    link.play(2, { supply: 100 });
-    lose(link, 1);
-    expect(link.window).toBeLessThan(70);
-    expect(Math.max(...link.play(5))).toBeLessThan(0.75 * PIPE);
-  });
-
-  it('holds the window, and lowers the target, when it is frequent', () => {
-    const link = settled();
-    lose(link, 5);
-    const { window } = link;
-    expect(link.play(25).at(-1)).toBeLessThanOrEqual(window);
-    expect(link.ebb.target.value).toBeLessThan(5);
-    expect(link.play(45).at(-1)).toBeLessThan(window + 10);
-    expect(link.roundsTo(0.8 * PIPE)).toBeLessThan(100);
-    link.play(3000);
-    expect(link.ebb.target.value).toBeGreaterThan(8);
-  });
-});
-
-describe('the target', () => {
-  const target = (settings: Partial<Link>) => settled(settings).ebb.target.value;
-
-  it.each([
-    [{ rtt: 10 }, 5],
-    [{ rtt: 20 }, 7.2],
-    [{ rtt: 200 }, 9],
-    [{ spread: 5 }, 9],
-    [{ spread: 8 }, 18],
-    [{ spread: 10, rtt: 200 }, 9],
-    [{ spread: 50 }, 39],
-    [{ rate: 0.1, rtt: 100 }, 11],
-  ])('on a link with %o is about %d ms', (settings, expected) => {
-    expect(Math.abs(target(settings) / expected - 1)).toBeLessThan(0.07);
-  });
-
-  it('is higher for a small window', () => {
-    expect(target({ rate: 0.25 }) / target({ rate: 25 })).toBeGreaterThan(1.05);
-  });
-
-  it("does not learn a rival's swings", () => {
-    const link = settled();
-    link.play(6, { rival: 100, spread: 40 });
-    expect(link.ebb.target.value).toBeLessThan(12);
-  });
-
-  it('keeps the noise that it knows while too few segments arrive to show it', () => {
-    const link = settled({ spread: 8 });
-    link.play(100, { supply: 2, spread: 0 });
-    expect(link.ebb.target.value).toBeGreaterThan(17);
-  });
-
-  it('keeps it too while the window is coming back, and the link is not yet loaded', () => {
-    const link = settled({ spread: 8 });
-    for (let round = 0; round < 100; round++) link.play(1, { rival: 60 + 10 * round });
-    while (link.window < 0.65 * PIPE) link.play(1, { rival: 0, spread: 0 });
-    expect(link.ebb.target.value).toBeGreaterThan(17);
-  });
-
-  it('learns no noise from many connections that each send their one segment', () => {
-    const target = new Target(undefined);
-    const round = { now: 0, mss: MSS, spread: 20, flight: 16 * MSS } as Round;
-    const path = { base: 40, usualRate: MSS / 40, pipe: MSS };
-    for (let count = 0; count < 50; count++) target.learnNoise(round, path, MSS, 0);
-    target.update(round, path, MSS);
-    expect(target.slack).toBe(0);
-  });
-
-  it('takes a delay within the noise for an empty queue', () => {
-    const link = settled({ spread: 3 });
-    link.play(2, { supply: 100, rtt: 42 });
-    expect(link.ebb.queue).toBe(0);
-  });
-
-  it.each([
-    [5, 1.5],
-    [25, 2.25],
-    [100, 3],
-  ])('on a bursty path of %d ms takes no more than %d ms for that', (rtt, slack) => {
-    expect(settled({ spread: 6, rtt }).ebb.target.slack).toBeCloseTo(slack);
   });
 });

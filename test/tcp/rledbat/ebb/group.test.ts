@@ -55,3 +55,20 @@ it('starts afresh after a silence, though the last download ended while it gave 
   expect(second.info()).toMatchObject({ yielding: false, baseRtt: RTT });
   expect(second.window).toBeGreaterThan(30 * MSS);
 });
+
+it('learns no noise from the rounds that follow a pause of the process', () => {
+  const [paused, running] = [true, false].map((pauses) => {
+    const host = new Host();
+    const member = host.connect();
+    host.rounds(6, [member]);
+    host.rounds(1, [member], 2 * RTT);
+    for (let count = 0; count < 60; count++) {
+      if (pauses && count % 3 === 0) member.onStall(20);
+      member.onDelay(host.now, { rtt: 2 * RTT, oneWay: Infinity, clearRtt: 2 * RTT, mayLowerBase: true });
+      host.rounds(1, [member]);
+    }
+    return member.info().target;
+  });
+  expect(paused).toBeLessThan(10);
+  expect(running).toBeGreaterThan(20);
+});

@@ -32,6 +32,13 @@ describe('the base', () => {
     expect(route.wasQueue(round(100, later, { now: 1000 }), 10)).toBe(expected);
   });
 
+  it('was no queue if it falls before any full segment has measured it', () => {
+    const route = known();
+    route.wasQueue(round(100), 10);
+    route.onRound(round(100, 30), false);
+    expect(route.wasQueue(round(100, 30), 10)).toBe(false);
+  });
+
   it('is watched again some seconds after the way back has cleared', () => {
     const route = known();
     measure(route, 50);

@@ -29,6 +29,18 @@ describe('a trial', () => {
     expect(roundsToTrial(eager(), (index) => 80 + 7 * index)).toBe(Infinity);
   });
 
+  it('is not begun while the usual rate still arrives, as it would pass at once', () => {
+    const trials = eager();
+    expect(Array.from({ length: 20 }, () => trials.isDue(round(90, 80), TARGET))).not.toContain(true);
+  });
+
+  it('doubles the window each round, but only where rivals have been rare', () => {
+    const trials = eager();
+    expect(trials.growth).toBe(2);
+    trials.onRival();
+    expect(trials.growth).toBe(1.5);
+  });
+
   it('does not wait for ever for a low delay that came once', () => {
     expect(roundsToTrial(eager(), (index) => (index === 0 ? 50 : 80))).toBeLessThan(20);
   });

@@ -114,6 +114,13 @@ describe('an ebb', () => {
     expect(drains).toBeLessThanOrEqual(6);
   });
 
+  it('saves a drain that is due until there is a queue to drain', () => {
+    const link = settled();
+    link.play(70, { supply: 100, rtt: 42 });
+    link.play(1, { rtt: 45 });
+    expect(link.ebb.phase).toBe('slowdown');
+  });
+
   it('lets the base stand while the queue is nearly empty, as it would creep up otherwise', () => {
     const link = settled();
     link.play(5000, { rtt: 42 });

@@ -11,10 +11,10 @@ const CALM = { least: 5, most: 9 };
 /** A spread that needs no reserve: bursts of a few milliseconds leave no link idle, and our own steering adds a part of the RTT. */
 const HARMLESS = { spread: 5, partOfRtt: 1 / 16 };
 /** A link whose rate swings stays busy only with a queue of so many further spreads in reserve. */
-const RESERVE = { spreads: 3, most: 30 };
+const RESERVE = { spreads: 4, most: 24 };
 /** The most noise that passes for an empty queue. Others pay for it in every RTT, so a short path gets less. */
 const SLACK = { partOfRtt: 0.09, least: 1.5, most: 3 };
-/** The spread is averaged over so many rounds, of those with load enough to show one and a queue near the target. */
+/** The spread is averaged over so many rounds, of those with enough segments to show one and a queue near the target. */
 const NOISE = { rounds: 16, segments: 8, ofPipe: 0.7, targets: 2 };
 /** After frequent losses: under the 5 ms that CoDel allows, and doubling in this time. */
 const CEILING = { least: 3, doubling: 60_000 };
@@ -42,7 +42,9 @@ export class Target {
 
   /** Only while the queue is our own: a rival's swings are not the link's. */
   learnNoise({ spread, flight, mss }: Round, { pipe }: Path, window: number, queue: number): void {
-    if (spread === undefined || window < NOISE.ofPipe * pipe) return;
+    if (spread === undefined) return;
+    // A link that is not loaded looks calmer than it is.
+    if (spread < this.#noise && window < NOISE.ofPipe * pipe) return;
     if (Math.min(flight, window) <= NOISE.segments * mss || queue > NOISE.targets * this.value) return;
     this.#noise += (spread - this.#noise) / NOISE.rounds;
   }

@@ -11,9 +11,9 @@ describe('the target', () => {
     [{ rtt: 20 }, 7.2],
     [{ rtt: 200 }, 9],
     [{ spread: 5 }, 9],
-    [{ spread: 8 }, 18],
+    [{ spread: 8 }, 21],
     [{ spread: 10, rtt: 200 }, 9],
-    [{ spread: 50 }, 39],
+    [{ spread: 50 }, 33],
     [{ rate: 0.1, rtt: 100 }, 11],
   ])('on a link with %o is about %d ms', (settings, expected) => {
     expect(Math.abs(target(settings) / expected - 1)).toBeLessThan(0.07);
@@ -46,6 +46,12 @@ describe('the target', () => {
     for (let round = 0; round < 100; round++) link.play(1, { rival: 60 + 10 * round });
     while (link.window < 0.65 * PIPE) link.play(1, { rival: 0, spread: 0 });
     expect(link.ebb.target.value).toBeGreaterThan(17);
+  });
+
+  it('learns of more noise while the link is slower than usual', () => {
+    const link = settled();
+    link.play(40, { rate: 1, spread: 12 });
+    expect(link.ebb.target.value).toBeGreaterThan(20);
   });
 
   it('learns no noise from many connections that each send their one segment', () => {

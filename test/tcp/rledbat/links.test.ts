@@ -109,6 +109,15 @@ describe('a background download', { timeout }, () => {
     expect(ours).toBeLessThan(published);
   });
 
+  it.each([
+    ['CoDel', { queue: 'codel' }],
+    ['a buffer of a quarter of the RTT', { buffer: 10 }],
+  ] as const)('fills the link, and gives way to CUBIC, though its queue stays short under %s', (_name, queue) => {
+    const flows = on({ ...LINK, ...queue }, 50, BACKGROUND, { ...CUBIC, start: 15_000 });
+    expect(rate(flows[0], 4, 15)).toBeGreaterThan(18);
+    expect(share(flows, 25, 50)).toBeLessThan(0.1);
+  });
+
   it.each([20, 200])('fetches responses %d ms apart from a sender without timestamps', (pause) => {
     const [flow] = on(LINK, 20, { ...BACKGROUND, sender: { timestamps: false }, bytes: 100_000, repeat: 30, pause });
     expect(flow?.responseTimes.toSorted((a, b) => a - b)[20]).toBeLessThan(80);

@@ -29,12 +29,18 @@ const DRAIN = { time: 2000, rounds: 16 };
 /** A rival whose queue we took for the base gets nearly all of the link for so many rounds, to show the true one. */
 const STEP_BACK = { part: 0.1, rounds: 8 };
 
-/** An ebb: the window is cut, starting `from` this size. The queue that it aims for and ends at are parts of the target. */
+/** The queue that cuts aim for, and that they end at, as parts of the target. */
+const GOALS = {
+  relief: { aim: EMPTY, until: SETTLED },
+  // Below the base: when a route gets shorter our own queue fills the gap, and nothing else would show it.
+  drain: { aim: -AIM, until: EMPTY },
+};
+
+/** An ebb: the window is cut, starting `from` this size. */
 interface Episode {
   rounds: number;
   readonly from: number;
-  readonly aim: number;
-  readonly until: number;
+  readonly goal: { readonly aim: number; readonly until: number };
 }
 
 /** The default controller. docs/background.md gives its law in a paragraph. */
@@ -85,7 +91,7 @@ export class Ebb {
     // A loss in a queue above the target is no news: delay shows that rival, and will show its end.
     const pause = this.queue > this.target.value ? 1 : this.#losses.add();
     const { frequent } = this.#losses;
-    if (frequent) this.target.stayBelow(now, this.queue);
+    this.target.onLoss(this.queue);
     if (this.#beforeTrial !== undefined) {
       this.#trials.onRival();
       this.#endTrial(this.#beforeTrial);
@@ -145,16 +151,15 @@ export class Ebb {
   #startOrEndEbb({ now, length }: Round): void {
     const target = this.target.value;
     const isStale = now - this.#lastDrain > Math.max(DRAIN.time, DRAIN.rounds * length);
-    if (this.queue > target) this.#ebb ??= { rounds: 0, from: this.window.size, aim: EMPTY, until: SETTLED };
-    // A drain aims below the base. When a route gets shorter our own queue fills the gap, and nothing else would show it.
-    if (isStale && this.#emptyRounds === 0)
-      this.#ebb ??= { rounds: 0, from: this.window.size, aim: -AIM, until: EMPTY };
-    if (this.#ebb && this.queue < this.#ebb.until * target) this.#endEbb(now, this.#ebb);
+    const from = this.window.size;
+    if (this.queue > target) this.#ebb ??= { rounds: 0, from, goal: GOALS.relief };
+    if (isStale && this.#emptyRounds === 0) this.#ebb ??= { rounds: 0, from, goal: GOALS.drain };
+    if (this.#ebb && this.queue < this.#ebb.goal.until * target) this.#endEbb(now, this.#ebb);
   }
 
   #endEbb(now: number, ebb: Episode): void {
     this.#ebb = undefined;
-    if (ebb.aim < 0) this.#lastDrain = now;
+    if (ebb.goal === GOALS.drain) this.#lastDrain = now;
     const metRival = ebb.rounds > REST.after;
     const owed = Math.max(this.window.owed, REGAIN.part * ebb.from) * 2 ** (-ebb.rounds / REGAIN.memory);
     this.window.owed = this.#losses.frequent ? 0 : Math.max(owed, metRival ? REGAIN.ofPipe * this.route.pipe : 0);
@@ -165,7 +170,7 @@ export class Ebb {
   /** First takes off what would drain a queue of our own, so a false alarm costs little. A rival's queue stays. */
   #cut(round: Round, ebb: Episode): void {
     const { window, target } = this;
-    const drained = window.sent * (1 - (this.queue - ebb.aim * target.value) / round.length);
+    const drained = window.sent * (1 - (this.queue - ebb.goal.aim * target.value) / round.length);
     const futile = ebb.rounds++ < LAG ? 0 : FUTILE.first * FUTILE.factor ** (ebb.rounds - LAG - 1);
     window.cutTo(Math.max(Math.min(drained, window.size * (1 - futile)), window.size / 2, FLOOR * this.route.pipe));
     if (this.#trials.isDue(round, target)) this.#beforeTrial = window.size;

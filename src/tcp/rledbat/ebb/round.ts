@@ -11,7 +11,7 @@ export interface Round {
   readonly delay: number;
   /** By how much the mean delay was above the least. Undefined if we may have caused that ourselves. */
   readonly spread: number | undefined;
-  /** By how much the least RTT was above that: the queue on the way back. */
+  /** By how much the least RTT was above the least delay: the queue on the way back. */
   readonly wayBack: number;
   readonly connections: number;
   readonly bytes: number;

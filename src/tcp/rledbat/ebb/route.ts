@@ -32,7 +32,7 @@ export class Route {
   }
 
   /** While both ways have a queue, each empties at times that no one round trip meets. Hence `clearRtt`. */
-  onRtt(now: number, rtt: number, clearRtt = rtt): void {
+  onRtt(now: number, rtt: number, clearRtt: number): void {
     this.#history.add(now, clearRtt);
     this.leastRtt = Math.min(this.leastRtt, rtt);
   }

@@ -1,3 +1,4 @@
+import { Ceiling } from './ceiling.ts';
 import type { Round } from './round.ts';
 
 /** Parts of the target: a queue that counts as empty, the one to steer for, and where steering settles, a little above. */
@@ -13,11 +14,9 @@ const HARMLESS = { spread: 5, partOfRtt: 1 / 16 };
 /** A link whose rate swings stays busy only with a queue of so many further spreads in reserve. */
 const RESERVE = { spreads: 4, most: 24 };
 /** The most noise that passes for an empty queue. Others pay for it in every RTT, so a short path gets less. */
-const SLACK = { partOfRtt: 0.09, least: 1.5, most: 3 };
+const SLACK = { ofCalm: 1 / 3, partOfRtt: 0.09, least: 1.5 };
 /** The spread is averaged over so many rounds, of those with enough segments to show one and a queue near the target. */
 const NOISE = { rounds: 16, segments: 8, ofPipe: 0.7, targets: 2 };
-/** After frequent losses: under the 5 ms that CoDel allows, and doubling in this time. */
-const CEILING = { least: 3, doubling: 60_000 };
 
 interface Path {
   readonly base: number;
@@ -31,9 +30,8 @@ export class Target {
   /** The base is the luckiest sample ever. On a noisy link, an empty queue reads this much above it. */
   slack = 0;
   readonly #fixed: number | undefined;
+  readonly #ceiling = new Ceiling();
   #noise = 0;
-  #ceiling = Infinity;
-  #ceilingAt = 0;
 
   constructor(fixed: number | undefined) {
     this.#fixed = fixed;
@@ -42,10 +40,11 @@ export class Target {
 
   /** Only while the queue is our own: a rival's swings are not the link's. */
   learnNoise({ spread, flight, mss }: Round, { pipe }: Path, window: number, queue: number): void {
-    if (spread === undefined) return;
+    if (spread === undefined || Math.min(flight, window) <= NOISE.segments * mss) return;
+    this.#ceiling.onSpread(spread);
     // A link that is not loaded looks calmer than it is.
     if (spread < this.#noise && window < NOISE.ofPipe * pipe) return;
-    if (Math.min(flight, window) <= NOISE.segments * mss || queue > NOISE.targets * this.value) return;
+    if (queue > NOISE.targets * this.value) return;
     this.#noise += (spread - this.#noise) / NOISE.rounds;
   }
 
@@ -54,15 +53,13 @@ export class Target {
     this.#noise = 0;
   }
 
-  /** The bottleneck drops packets at this queue, so a rival can never push it much higher. */
-  stayBelow(now: number, queue: number): void {
-    this.#ceiling = Math.max(CEILING.least, Math.min(queue, this.value) / 2);
-    this.#ceilingAt = now;
+  onLoss(queue: number): void {
+    this.#ceiling.onLoss(queue, this.value);
   }
 
-  update({ now, mss }: Round, { base, usualRate }: Path, window: number): void {
-    const ceiling = this.#ceiling * 2 ** ((now - this.#ceilingAt) / CEILING.doubling);
-    const calm = Math.min(clamp(PART_OF_RTT * base, CALM.least, CALM.most), ceiling);
+  update({ length, mss }: Round, { base, usualRate }: Path, window: number): void {
+    this.#ceiling.onRound(length);
+    const calm = Math.min(clamp(PART_OF_RTT * base, CALM.least, CALM.most), this.#ceiling.value);
     const unsteady = this.#noise - Math.max(HARMLESS.spread, HARMLESS.partOfRtt * base);
     const reserve = clamp(RESERVE.spreads * unsteady, 0, RESERVE.most);
     // On a slow link a single segment is a long queue.
@@ -70,7 +67,7 @@ export class Target {
     // A small window has fewer samples to take the least of, so it reads higher. Without this it would never catch up.
     const allowance = 1 + 0.25 / Math.sqrt(window / mss);
     this.value = this.#fixed ?? allowance * Math.max(calm + reserve, segment);
-    this.slack = Math.min(this.#noise, clamp(SLACK.partOfRtt * base, SLACK.least, SLACK.most));
+    this.slack = Math.min(this.#noise, SLACK.ofCalm * calm, Math.max(SLACK.partOfRtt * base, SLACK.least));
   }
 }
 

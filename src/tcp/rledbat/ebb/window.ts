@@ -25,10 +25,6 @@ export class Window {
     this.mss = mss;
   }
 
-  get segments(): number {
-    return this.size / this.mss;
-  }
-
   /** A sender that its own cwnd holds back would not feel a cut from the whole window. */
   get used(): number {
     return Math.min(this.size, this.#sendable);

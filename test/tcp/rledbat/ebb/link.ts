@@ -25,7 +25,7 @@ export class Link {
   }
 
   get window(): number {
-    return this.ebb.window.segments;
+    return this.ebb.window.size / MSS;
   }
 
   /** The window after each round. What arrives in a round was sent under the window of the one before. */
@@ -41,7 +41,7 @@ export class Link {
       const delay = this.rtt + Math.min(before, this.queue);
       this.now += delay;
       const [now, bytes] = [this.now, sent * MSS];
-      for (const _ of [1, 2]) this.ebb.route.onRtt(now, delay);
+      for (const _ of [1, 2]) this.ebb.route.onRtt(now, delay, delay);
       const { spread } = this;
       const amounts = { bytes, rate: bytes / delay, flight: bytes };
       this.ebb.onRound({ now, mss: MSS, length: delay, connections, delay, spread, wayBack: 0, ...amounts });

@@ -79,15 +79,12 @@ describe('loss', () => {
     expect(Math.max(...link.play(50, { rival: 0 }))).toBeLessThan(20);
   });
 
-  it('holds the window, and lowers the target, when it is frequent', () => {
+  it('holds the window when it is frequent', () => {
     const link = settled();
     lose(link, 5);
     const { window } = link;
     expect(link.play(25).at(-1)).toBeLessThanOrEqual(window);
-    expect(link.ebb.target.value).toBeLessThan(5);
     expect(link.play(45).at(-1)).toBeLessThan(window + 10);
     expect(link.roundsTo(0.8 * PIPE)).toBeLessThan(100);
-    link.play(3000);
-    expect(link.ebb.target.value).toBeGreaterThan(8);
   });
 });

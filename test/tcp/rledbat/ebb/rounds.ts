@@ -19,7 +19,7 @@ export function known(segments = 100): Route {
 
 /** Two samples, as it takes to lower the base, and the round that follows. */
 export function measure(route: Route, rtt: number): number {
-  for (const _ of [1, 2]) route.onRtt(0, rtt);
+  for (const _ of [1, 2]) route.onRtt(0, rtt, rtt);
   route.onRound(round(100, rtt), false);
   return route.base;
 }

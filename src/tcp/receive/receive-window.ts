@@ -32,7 +32,7 @@ export class ReceiveWindow {
   }
 
   /**
-   * min(fcwnd, max(RLWND, what remains of the last window)), in bytes and a whole number of scale steps.
+   * max(min(fcwnd, RLWND), what remains of the last window), in bytes and a whole number of scale steps.
    * @param most What the buffer could hold at a pinch. Each ACK rounds the remainder up, so a peer that sends less
    * than a step at a time would push the edge on for ever; past this bound it is rounded down (RFC 7323 §2.4).
    */

@@ -13,14 +13,17 @@ const NOISY = { part: 1 / 3, rounds: 32 };
  */
 export class Ceiling {
   #value = Infinity;
-  #noisyPart = 0;
+  #now = Infinity;
+  /** A link has to show that it is calm. Under a ceiling, a noisy one could keep the window too small to show otherwise. */
+  #noisyPart = 1 / 2;
 
   get value(): number {
     return this.#noisyPart > NOISY.part ? Infinity : this.#value;
   }
 
-  onRound(length: number): void {
-    this.#value *= 2 ** (length / DOUBLING);
+  onRound(now: number): void {
+    this.#value *= 2 ** (Math.max(0, now - this.#now) / DOUBLING);
+    this.#now = now;
   }
 
   /** Counts rounds, since a mean would be ruled by the few in which a loss is repaired. */

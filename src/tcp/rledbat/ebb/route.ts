@@ -19,6 +19,8 @@ export class Route {
   leastRtt = Infinity;
   readonly #history = new BaseDelay(BASE_HISTORY);
   #rounds = 0;
+  #lastRound = 0;
+  #hasFallen = false;
   /** What a fall is measured from. */
   #earlierBase = 0;
   /** A route that wanders gives back what trials add, which is no fall. On one that others use, a trial may have erred. */
@@ -43,8 +45,15 @@ export class Route {
   }
 
   onRound({ now, delay, rate, bytes, length }: Round, givingWay: boolean): void {
-    const base = this.#history.at(now);
-    this.base = base < Infinity ? base : Math.min(this.base, delay);
+    if (now - this.#lastRound > BASE_HISTORY) {
+      this.#kind = 'steady';
+      this.#rounds = 0;
+    }
+    this.#lastRound = now;
+    const least = this.#history.at(now);
+    const base = least < Infinity ? least : Math.min(this.base, delay);
+    this.#hasFallen = base < this.base;
+    this.base = base;
     this.#rounds++;
     if (bytes === 0) return;
     this.#bytesRemembered = this.#bytesRemembered * Math.exp(givingWay ? 0 : -length / RATE_MEMORY) + bytes;
@@ -71,7 +80,7 @@ export class Route {
       return false;
     }
     if (this.#kind !== 'wandering') this.#earlierBase = Math.max(this.#earlierBase, this.base);
-    if (this.base >= this.#earlierBase - SETTLED * target) return false;
+    if (!this.#hasFallen || this.base >= this.#earlierBase - SETTLED * target) return false;
     this.#earlierBase = this.base;
     this.#kind = 'shared';
     return true;

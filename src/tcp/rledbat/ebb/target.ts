@@ -38,12 +38,12 @@ export class Target {
     this.value = fixed ?? CALM.least;
   }
 
-  /** Only while the queue is our own: a rival's swings are not the link's. */
   learnNoise({ spread, flight, mss }: Round, { pipe }: Path, window: number, queue: number): void {
     if (spread === undefined || Math.min(flight, window) <= NOISE.segments * mss) return;
     this.#ceiling.onSpread(spread);
     // A link that is not loaded looks calmer than it is.
     if (spread < this.#noise && window < NOISE.ofPipe * pipe) return;
+    // A rival's swings are not the link's.
     if (queue > NOISE.targets * this.value) return;
     this.#noise += (spread - this.#noise) / NOISE.rounds;
   }
@@ -54,11 +54,11 @@ export class Target {
   }
 
   onLoss(queue: number): void {
-    this.#ceiling.onLoss(queue, this.value);
+    if (this.#fixed === undefined) this.#ceiling.onLoss(queue, this.value);
   }
 
-  update({ length, mss }: Round, { base, usualRate }: Path, window: number): void {
-    this.#ceiling.onRound(length);
+  update({ now, mss }: Round, { base, usualRate }: Path, window: number): void {
+    this.#ceiling.onRound(now);
     const calm = Math.min(clamp(PART_OF_RTT * base, CALM.least, CALM.most), this.#ceiling.value);
     const unsteady = this.#noise - Math.max(HARMLESS.spread, HARMLESS.partOfRtt * base);
     const reserve = clamp(RESERVE.spreads * unsteady, 0, RESERVE.most);

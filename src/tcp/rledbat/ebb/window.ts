@@ -11,7 +11,7 @@ export class Window {
   mss: number;
   /** The size that may be won back at once, until it has been reached. */
   owed = 0;
-  /** Whether the senders filled it in the last round. Only then may it grow. */
+  /** Whether the senders filled it in the last round. Only then may it grow beyond what it is owed. */
   isFilled = false;
   /** What was in flight when the packets of the last round were sent. */
   sent = 0;

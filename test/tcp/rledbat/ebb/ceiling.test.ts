@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { type Link, settled } from './link.ts';
+import { Ebb } from '../../../../src/tcp/rledbat/ebb/ebb.ts';
+import { Link, MSS, settled } from './link.ts';
 
 /** The target after so many losses, a second apart. */
 function afterLosses(link: Link, times: number, settings: Partial<Link> = {}): number {
@@ -30,10 +31,11 @@ describe('the ceiling on the target', () => {
     expect(afterLosses(link, 1, { rival: 60 })).toBeLessThan(4);
   });
 
-  it('is gone two minutes after the last loss', () => {
+  it('is gone two minutes after the last loss, though no data came', () => {
     const link = settled();
     afterLosses(link, 3);
-    link.play(3000);
+    link.now += 120_000;
+    link.play(1);
     expect(link.ebb.target.value).toBeGreaterThan(8);
   });
 
@@ -42,6 +44,20 @@ describe('the ceiling on the target', () => {
     afterLosses(link, 3);
     link.play(100, { spread: 0 });
     expect(link.ebb.target.value).toBeGreaterThan(8);
+  });
+
+  it('is not set before the link has shown that it is calm', () => {
+    const link = new Link({ spread: 4 });
+    link.play(3);
+    for (const _ of [1, 2]) link.ebb.onCongestion(link.now);
+    link.play(1);
+    expect(link.ebb.target.value).toBeGreaterThan(8);
+  });
+
+  it('leaves the slack of a fixed target alone', () => {
+    const link = settled({ spread: 2, ebb: new Ebb(MSS, 8) });
+    expect(afterLosses(link, 3)).toBe(8);
+    expect(link.ebb.target.slack).toBeCloseTo(2);
   });
 
   it('does not bind while the link is noisy, but a few rounds of scatter are not that', () => {

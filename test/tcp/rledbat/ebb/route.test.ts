@@ -32,6 +32,25 @@ describe('the base', () => {
     expect(route.wasQueue(round(100, later, { now: 1000 }), 10)).toBe(expected);
   });
 
+  it('was no queue if it fell a little, and the target has shrunk since', () => {
+    const route = known();
+    const falls = [50, 46].map((rtt) => route.wasQueue(round(100, measure(route, rtt)), 10));
+    measure(route, 46);
+    expect([...falls, route.wasQueue(round(100, 46), 3)]).toEqual([false, false, false]);
+  });
+
+  it('is watched afresh after a silence in which it has expired, though the route wandered before', () => {
+    const route = known();
+    route.lengthen(0, 50);
+    const now = 3_600_000;
+    const falls = [80, 80, 80, 80, 80, 80, 60].map((rtt) => {
+      for (const _ of [1, 2]) route.onRtt(now, rtt, rtt);
+      route.onRound(round(100, rtt, { now }), false);
+      return route.wasQueue(round(100, rtt, { now }), 10);
+    });
+    expect(falls.indexOf(true)).toBe(6);
+  });
+
   it('was no queue if it falls before any full segment has measured it', () => {
     const route = known();
     route.wasQueue(round(100), 10);

@@ -56,7 +56,7 @@ describe('the target', () => {
 
   it('learns no noise from many connections that each send their one segment', () => {
     const target = new Target(undefined);
-    const round = { length: 40, mss: MSS, spread: 20, flight: 16 * MSS } as Round;
+    const round = { now: 0, mss: MSS, spread: 20, flight: 16 * MSS } as Round;
     const path = { base: 40, usualRate: MSS / 40, pipe: MSS };
     for (let count = 0; count < 50; count++) target.learnNoise(round, path, MSS, 0);
     target.update(round, path, MSS);

@@ -9,7 +9,7 @@ const NOISY = { part: 1 / 3, rounds: 32 };
 
 /**
  * A short buffer or an AQM drops packets before a rival's queue can pass the usual target, so losses put a ceiling on
- * it. A noisy link has none: its losses are the radio's, and so low a target could not fill it.
+ * it. It does not bind on a noisy link: losses there are the radio's, and so low a target could not fill it.
  */
 export class Ceiling {
   #value = Infinity;
@@ -33,7 +33,6 @@ export class Ceiling {
 
   /** One loss may be chance, so it no more than halves the target. */
   onLoss(queue: number, target: number): void {
-    if (this.#noisyPart > NOISY.part) return;
     this.#value = Math.min(this.#value, Math.max(LEAST, ROOM * queue, target / 2));
   }
 }

@@ -88,8 +88,8 @@ export class Ebb {
   }
 
   onCongestion(now: number): void {
-    // A loss in a queue above the target is no news: delay shows that rival, and will show its end.
-    const pause = this.queue > this.target.value ? 1 : this.#losses.add();
+    // A loss during an ebb is no news: delay shows that rival, and will show its end.
+    const pause = this.#ebb ? 1 : this.#losses.add();
     const { frequent } = this.#losses;
     this.target.onLoss(this.queue);
     if (this.#beforeTrial !== undefined) {

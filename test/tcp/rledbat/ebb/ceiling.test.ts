@@ -39,19 +39,14 @@ describe('the ceiling on the target', () => {
     expect(link.ebb.target.value).toBeGreaterThan(8);
   });
 
-  it('is not set by the losses of a noisy link', () => {
-    const link = settled({ spread: 4 });
-    afterLosses(link, 3);
-    link.play(100, { spread: 0 });
-    expect(link.ebb.target.value).toBeGreaterThan(8);
-  });
-
-  it('is not set before the link has shown that it is calm', () => {
+  it('binds only once the link has shown that it is calm', () => {
     const link = new Link({ spread: 4 });
     link.play(3);
     for (const _ of [1, 2]) link.ebb.onCongestion(link.now);
     link.play(1);
     expect(link.ebb.target.value).toBeGreaterThan(8);
+    link.play(40, { spread: 0 });
+    expect(link.ebb.target.value).toBeLessThan(6);
   });
 
   it('leaves the slack of a fixed target alone', () => {

@@ -47,6 +47,14 @@ describe('loss', () => {
     expect(link.roundsTo(0.8 * PIPE, { rival: 0 })).toBeLessThan(40);
   });
 
+  it("is not remembered either where a short buffer holds that rival's queue just under the target", () => {
+    const link = settled({ spread: 4 });
+    link.play(10, { rival: 20 });
+    link.play(1, { rival: 11 });
+    lose(link, 10);
+    expect(link.roundsTo(0.8 * PIPE, { rival: 0 })).toBeLessThan(40);
+  });
+
   it('does not cancel what an earlier cut is owed', () => {
     const link = settled();
     link.play(3, { rival: 500 });

@@ -43,7 +43,7 @@ describe('the base', () => {
     const route = known();
     route.lengthen(0, 50);
     const now = 3_600_000;
-    const falls = [80, 80, 80, 80, 80, 80, 60].map((rtt) => {
+    const falls = [200, 200, 80, 80, 80, 80, 60].map((rtt) => {
       for (const _ of [1, 2]) route.onRtt(now, rtt, rtt);
       route.onRound(round(100, rtt, { now }), false);
       return route.wasQueue(round(100, rtt, { now }), 10);

@@ -10,7 +10,7 @@ import { WAYS } from './site.ts';
 const NAMES = [...Object.keys(SLOPPY), ...Object.keys(BROKEN)];
 const URLS = NAMES.map((name) => `http://10.1.0.1/${name}`);
 const EXPECTED = Object.fromEntries(Object.keys(SLOPPY).map((name) => [name, 'right']));
-const CURL = ['curl', '-fsL', '--tr-encoding', '--cookie', '', '--remove-on-error', '--remote-name-all', ...URLS];
+const CURL = ['curl', '-fsL', '--tr-encoding', '--cookie', '', '--remove-on-error', '--remote-name-all'];
 
 describeKernel('odd servers', ['curl'], () => {
   let client: TestHost;
@@ -34,11 +34,12 @@ describeKernel('odd servers', ['curl'], () => {
   }
 
   it('are what curl takes them for', async () => {
-    expect(await files(CURL)).toEqual(EXPECTED);
+    // One curl each: it may reuse a connection before the bytes after a body have come, and take them for the next answer.
+    expect(await files(['xargs', '-n1', ...CURL])).toEqual(EXPECTED);
   });
 
   it.each(WAYS)('give get and run the same bytes, on %s', async (_, way) => {
     expect(await files([process.execPath, CLI, 'get', ...way, '--retries', '0', '-i', '-'])).toEqual(EXPECTED);
-    expect(await files([process.execPath, CLI, 'run', ...way, '--', ...CURL])).toEqual(EXPECTED);
+    expect(await files([process.execPath, CLI, 'run', ...way, '--', ...CURL, ...URLS])).toEqual(EXPECTED);
   });
 });
